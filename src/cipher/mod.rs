@@ -1,0 +1,1 @@
+//! Stream ciphers: key and COUNT in, keystream out.

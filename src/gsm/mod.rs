@@ -1,0 +1,1 @@
+//! The GSM air interface and the two ends of a group call.

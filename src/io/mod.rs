@@ -1,0 +1,1 @@
+//! Recordings, speech files and packet captures.

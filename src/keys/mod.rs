@@ -1,0 +1,1 @@
+//! Key files, derivations, the card and the group call register.

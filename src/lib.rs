@@ -1,0 +1,17 @@
+//! The software-defined radio pipeline for ciphered group calls.
+//!
+//! Each module uses only those listed before it. Those before `io` are plain Rust over slices and
+//! build without the `pipeline` feature.
+
+pub mod simd;
+
+pub mod cipher;
+
+pub mod keys;
+
+pub mod dsp;
+
+pub mod gsm;
+
+#[cfg(feature = "pipeline")]
+pub mod io;

@@ -1,0 +1,3 @@
+//! The `groupwave` command.
+
+fn main() {}
