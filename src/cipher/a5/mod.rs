@@ -1,0 +1,220 @@
+//! The GSM ciphers A5/0 to A5/4.
+
+mod batch;
+mod frame;
+mod kasumi;
+mod kasumi_sliced;
+mod lfsr;
+mod lfsr_sliced;
+mod sboxes;
+
+use std::fmt;
+
+use zeroize::Zeroizing;
+
+pub use frame::{Count, HYPERFRAME, Keystream};
+
+use crate::simd::Backend;
+use batch::{Counts, Keys};
+
+/// A GSM ciphering algorithm.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum A5 {
+    /// No ciphering: a keystream of zeros.
+    A50,
+    /// Three irregularly clocked shift registers.
+    A51,
+    /// The weakened export variant of A5/1.
+    A52,
+    /// KASUMI with a 64-bit key (TS 55.216).
+    A53,
+    /// KASUMI with a 128-bit key (TS 55.226).
+    A54,
+}
+
+impl A5 {
+    /// The algorithm A5/`number`, for 0 to 4.
+    pub const fn from_number(number: u8) -> Option<Self> {
+        match number {
+            0 => Some(Self::A50),
+            1 => Some(Self::A51),
+            2 => Some(Self::A52),
+            3 => Some(Self::A53),
+            4 => Some(Self::A54),
+            _ => None,
+        }
+    }
+
+    /// The number after the slash.
+    pub const fn number(self) -> u8 {
+        self as u8
+    }
+
+    /// The length of the key, in octets.
+    pub const fn key_len(self) -> usize {
+        match self {
+            Self::A50 => 0,
+            Self::A51 | Self::A52 | Self::A53 => 8,
+            Self::A54 => 16,
+        }
+    }
+
+    /// The key as 128 bits. One of 64 bits stands twice, as A5/3 wants it.
+    fn widen(self, key: &[u8]) -> Result<u128, KeyLengthError> {
+        let used = self.key_len();
+        if used != 0 && key.len() != used && key.len() != 16 {
+            return Err(KeyLengthError {
+                algorithm: self,
+                found: key.len(),
+            });
+        }
+        let octets = key[..used].iter().cycle().take(16);
+        Ok(octets.fold(0, |wide, &octet| (wide << 8) | u128::from(octet)))
+    }
+}
+
+impl fmt::Display for A5 {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("A5/{}", self.number()))
+    }
+}
+
+/// A key whose length does not suit its algorithm.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error(
+    "{algorithm} takes a key of {octets} octets ({digits} hex digits), not {found}",
+    octets = algorithm.key_len(),
+    digits = 2 * algorithm.key_len()
+)]
+pub struct KeyLengthError {
+    algorithm: A5,
+    found: usize,
+}
+
+/// An A5 algorithm with its key.
+#[derive(Clone)]
+pub struct A5Cipher {
+    algorithm: A5,
+    backend: Backend,
+    key: Zeroizing<u128>,
+}
+
+impl A5Cipher {
+    /// Takes a key of [`A5::key_len`] octets, or a 16-octet V_Kc of which the leftmost bits count.
+    ///
+    /// A5/0 takes any key. The octets are in the order of the SIM and of libosmocore.
+    pub fn new(algorithm: A5, key: &[u8]) -> Result<Self, KeyLengthError> {
+        Ok(Self {
+            algorithm,
+            backend: Backend::current(),
+            key: Zeroizing::new(algorithm.widen(key)?),
+        })
+    }
+
+    /// The same cipher on another back end, if this CPU has it.
+    pub fn with_backend(self, backend: Backend) -> Option<Self> {
+        backend.is_available().then_some(Self { backend, ..self })
+    }
+
+    /// The algorithm.
+    pub fn algorithm(&self) -> A5 {
+        self.algorithm
+    }
+
+    /// The keystream of one frame, by the reference code, which has the lowest latency.
+    pub fn frame(&self, count: Count) -> Keystream {
+        // The shift registers gain from an instruction that counts bits.
+        self.backend.run(
+            #[inline(always)]
+            || match self.algorithm {
+                A5::A50 => Keystream::default(),
+                A5::A51 => lfsr::a51(*self.key as u64, count),
+                A5::A52 => lfsr::a52(*self.key as u64, count),
+                A5::A53 | A5::A54 => kasumi::kgcore(*self.key, count),
+            },
+        )
+    }
+
+    /// The keystream for each COUNT, as far as the shorter slice goes.
+    ///
+    /// Up to 512 frames take as long as one, so multiples of 512 are the fastest.
+    pub fn batch(&self, counts: &[Count], keystreams: &mut [Keystream]) {
+        let frames = counts.len().min(keystreams.len());
+        self.generate(Counts::Each(counts), &mut keystreams[..frames]);
+    }
+
+    /// The keystreams of successive frames, whose numbers wrap at the hyperframe.
+    pub fn frames(&self, first_frame_number: u32, keystreams: &mut [Keystream]) {
+        self.generate(Counts::From(first_frame_number), keystreams);
+    }
+
+    fn generate(&self, counts: Counts, keystreams: &mut [Keystream]) {
+        batch::generate(
+            self.backend,
+            self.algorithm,
+            Keys::One(&self.key),
+            counts,
+            keystreams,
+        );
+    }
+}
+
+impl fmt::Debug for A5Cipher {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("A5Cipher")
+            .field("algorithm", &self.algorithm)
+            .finish_non_exhaustive()
+    }
+}
+
+/// An A5 algorithm with many keys, such as those of every call in a network.
+#[derive(Clone)]
+pub struct A5KeySet {
+    algorithm: A5,
+    backend: Backend,
+    keys: Zeroizing<Vec<u128>>,
+}
+
+impl A5KeySet {
+    /// Takes each key as [`A5Cipher::new`] does.
+    pub fn new(algorithm: A5, keys: &[impl AsRef<[u8]>]) -> Result<Self, KeyLengthError> {
+        // Allocated once, since growing would leave copies behind.
+        let mut wide = Zeroizing::new(Vec::with_capacity(keys.len()));
+        for key in keys {
+            wide.push(algorithm.widen(key.as_ref())?);
+        }
+        Ok(Self {
+            algorithm,
+            backend: Backend::current(),
+            keys: wide,
+        })
+    }
+
+    /// The same keys on another back end, if this CPU has it.
+    pub fn with_backend(self, backend: Backend) -> Option<Self> {
+        backend.is_available().then_some(Self { backend, ..self })
+    }
+
+    /// One frame for each key, with the COUNT at the same index, as far as all three lists go.
+    pub fn batch(&self, counts: &[Count], keystreams: &mut [Keystream]) {
+        let frames = self.keys.len().min(counts.len()).min(keystreams.len());
+        let (keys, counts) = (Keys::Each(&self.keys), Counts::Each(counts));
+        batch::generate(
+            self.backend,
+            self.algorithm,
+            keys,
+            counts,
+            &mut keystreams[..frames],
+        );
+    }
+}
+
+impl fmt::Debug for A5KeySet {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("A5KeySet")
+            .field("algorithm", &self.algorithm)
+            .field("keys", &self.keys.len())
+            .finish()
+    }
+}
