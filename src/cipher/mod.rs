@@ -11,6 +11,8 @@
 //! ```
 
 mod a5;
-mod planes;
+mod eea;
+mod vector;
 
 pub use a5::{A5, A5Cipher, A5KeySet, Count, HYPERFRAME, KeyLengthError, Keystream};
+pub use eea::{Direction, Eea, EeaCipher, Packet, PacketError};

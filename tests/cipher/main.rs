@@ -1,6 +1,9 @@
 //! The ciphers against published vectors, their own references and other libraries.
 
 mod a5;
+mod eea;
+#[cfg(target_arch = "x86_64")]
+mod peers;
 
 use serde_json::Value;
 

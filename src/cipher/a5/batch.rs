@@ -3,8 +3,9 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::frame::{BLOCK_BITS, successive_counts};
+use super::planes::{Plane, transpose};
 use super::{A5, Count, HYPERFRAME, Keystream, kasumi_sliced, lfsr_sliced};
-use crate::cipher::planes::{Plane, transpose, wipe, with_plane};
+use crate::cipher::vector::{Portable, Vector, wipe, with_vector};
 use crate::simd::Backend;
 
 #[derive(Clone, Copy)]
@@ -60,7 +61,7 @@ pub(super) fn generate(
     if algorithm == A5::A50 {
         return keystreams.fill(Keystream::default());
     }
-    with_plane!(backend, P => P::run(
+    with_vector!(backend, P or Portable => P::run(
         #[inline(always)]
         || sliced::<P>(algorithm, keys, counts, keystreams)
     ));

@@ -7,7 +7,7 @@
 use super::batch::Output;
 use super::frame::{BLOCK_BITS, Count};
 use super::lfsr::{A51_VOTES, A52_FILTERS, A52_FORCED, A52_VOTES, TAPS};
-use crate::cipher::planes::Plane;
+use super::planes::Plane;
 
 /// The steps in a stride. It divides both 100 and 228.
 const STRIDE: usize = 4;

@@ -6,6 +6,7 @@ mod kasumi;
 mod kasumi_sliced;
 mod lfsr;
 mod lfsr_sliced;
+mod planes;
 mod sboxes;
 
 use std::fmt;

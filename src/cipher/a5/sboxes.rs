@@ -1,6 +1,6 @@
 //! KASUMI's S-boxes, from their gate logic (TS 35.202 clause 4.5).
 
-use crate::cipher::planes::Plane;
+use super::planes::Plane;
 
 /// Defines a table and a circuit from one equation for each output bit, lowest first.
 ///

@@ -1,0 +1,80 @@
+//! ZUC (TS 35.222), keyed as 128-EEA3 keys it (TS 35.221).
+
+use super::generator::Generator;
+use super::lanes::Lanes;
+
+/// The constants d0 to d15 of the key loading.
+const D: [u32; 16] = [
+    0x44d7, 0x26bc, 0x626b, 0x135e, 0x5789, 0x35e2, 0x7135, 0x09af, 0x4d78, 0x2f13, 0x6bc4, 0x1af1,
+    0x5e26, 0x3c4d, 0x789a, 0x47ac,
+];
+
+/// The shift register counts modulo this prime, and writes zero as the prime itself.
+const PRIME: u32 = (1 << 31) - 1;
+
+pub(super) struct Zuc<L> {
+    r1: L,
+    r2: L,
+}
+
+impl<L: Lanes> Generator<L> for Zuc<L> {
+    #[inline(always)]
+    fn load(key: &[u8; 16], iv: [L; 2], s: &mut [L; 16]) -> Self {
+        for i in 0..16 {
+            let iv = iv[i / 4 % 2].shift_right(24 - 8 * (i as u32 % 4)) & L::splat(0xff);
+            s[i] = L::splat((u32::from(key[i]) << 23) | (D[i] << 8)) | iv;
+        }
+        Self {
+            r1: L::zeroed(),
+            r2: L::zeroed(),
+        }
+    }
+
+    #[inline(always)]
+    fn clock<const INITIALISING: bool>(&mut self, s: &[L; 16]) -> (L, L) {
+        // Bit reorganisation. The high half of a cell is its bits 30 to 15.
+        let x0 = L::splat(0xffff).select(s[14], s[15].shift_left(1));
+        let x1 = s[11].shift_left(16) | s[9].shift_right(15);
+        let x2 = s[7].shift_left(16) | s[5].shift_right(15);
+        let x3 = s[2].shift_left(16) | s[0].shift_right(15);
+
+        let w = (x0 ^ self.r1).add(self.r2);
+        let (w1, w2) = (self.r1.add(x1), self.r2 ^ x2);
+        let l1 = linear(w1.shift_left(16) | w2.shift_right(16), [2, 10, 18, 24]);
+        let l2 = linear(w2.shift_left(16) | w1.shift_right(16), [8, 14, 22, 30]);
+        [self.r1, self.r2] = L::zuc_s([l1, l2]);
+
+        // The terms that are known last are added last.
+        let mut v = add(
+            add(s[0], times(s[0], 8)),
+            add(times(s[4], 20), times(s[10], 21)),
+        );
+        v = add(add(v, times(s[13], 17)), times(s[15], 15));
+        (
+            if INITIALISING {
+                add(v, w.shift_right(1))
+            } else {
+                v
+            },
+            w ^ x3,
+        )
+    }
+}
+
+#[inline(always)]
+fn linear<L: Lanes>(x: L, [a, b, c, d]: [u32; 4]) -> L {
+    x ^ x.rotate_left(a) ^ x.rotate_left(b) ^ x.rotate_left(c) ^ x.rotate_left(d)
+}
+
+/// `x` times two to the `power`, modulo the prime.
+#[inline(always)]
+fn times<L: Lanes>(x: L, power: u32) -> L {
+    (x.shift_left(power) | x.shift_right(31 - power)) & L::splat(PRIME)
+}
+
+/// The sum modulo the prime. It is never 0 unless both terms are.
+#[inline(always)]
+fn add<L: Lanes>(a: L, b: L) -> L {
+    let sum = a.add(b);
+    (sum & L::splat(PRIME)).add(sum.shift_right(31))
+}
