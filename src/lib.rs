@@ -5,6 +5,8 @@
 
 pub mod simd;
 
+pub mod text;
+
 pub mod cipher;
 
 pub mod keys;

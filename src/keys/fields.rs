@@ -1,0 +1,86 @@
+//! Reads the fields of a key file as people type them: `a5 = 3`, `"3"` or `"A5/3"`.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::de::{Deserialize, Deserializer, Error, Visitor};
+
+use super::secret::Key128;
+use super::{GroupId, Service, VkId};
+use crate::cipher::A5;
+use crate::text::parse_hex;
+
+/// Parses a string, or a whole number as if it were one.
+struct Typed<T> {
+    expected: &'static str,
+    parse: fn(&str) -> Result<T, String>,
+}
+
+impl<T> Visitor<'_> for Typed<T> {
+    type Value = T;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.expected)
+    }
+
+    fn visit_str<E: Error>(self, text: &str) -> Result<T, E> {
+        (self.parse)(text).map_err(E::custom)
+    }
+
+    fn visit_i64<E: Error>(self, number: i64) -> Result<T, E> {
+        self.visit_str(&number.to_string())
+    }
+
+    fn visit_u64<E: Error>(self, number: u64) -> Result<T, E> {
+        self.visit_str(&number.to_string())
+    }
+}
+
+macro_rules! deserialize_with {
+    ($name:ty, $expected:literal, $parse:expr) => {
+        impl<'de> Deserialize<'de> for $name {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                deserializer.deserialize_any(Typed {
+                    expected: $expected,
+                    parse: $parse,
+                })
+            }
+        }
+    };
+}
+
+deserialize_with!(Service, "\"vgcs\" or \"vbs\"", from_str);
+deserialize_with!(GroupId, "a whole number of up to 8 digits", from_str);
+deserialize_with!(VkId, "0 or 1", from_str);
+deserialize_with!(A5Id, "a number from 0 to 4", a5_id);
+deserialize_with!(Key128, "32 hex digits in quotes", key_128);
+
+/// A5_Id in a key file.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct A5Id(pub(super) A5);
+
+fn from_str<T: FromStr<Err = &'static str>>(text: &str) -> Result<T, String> {
+    text.parse().map_err(String::from)
+}
+
+fn a5_id(text: &str) -> Result<A5Id, String> {
+    let text = text.trim().to_ascii_lowercase();
+    let number = text
+        .strip_prefix("a5")
+        .unwrap_or(&text)
+        .trim_start_matches(['/', '-', '_']);
+    let a5 = number.parse().ok().and_then(A5::from_number);
+    a5.map(A5Id)
+        .ok_or_else(|| "the algorithm is a number from 0 to 4, such as 3 for A5/3".into())
+}
+
+fn key_128(text: &str) -> Result<Key128, String> {
+    let bytes = parse_hex(text).map_err(|error| format!("{error}, 32 digits in all"))?;
+    let key = bytes[..].try_into().map(Key128::new);
+    key.map_err(|_| {
+        format!(
+            "has {} hex digits; write 32 (128 bits), in quotes",
+            2 * bytes.len()
+        )
+    })
+}

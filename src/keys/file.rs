@@ -1,0 +1,112 @@
+//! The key file.
+
+use std::fs;
+use std::io::{self, Write};
+use std::path::Path;
+
+use serde::Deserialize;
+use zeroize::Zeroizing;
+
+use super::group::{self, Group, GroupKey, GroupTable};
+use super::store::sync_folder;
+use super::{GroupId, GroupInfo, KeyError, Service, VkId};
+use crate::cipher::A5;
+use crate::text::Toml;
+
+pub(super) const HEADER: &str = "# Group keys for groupwave. Keep this file secret.\n";
+
+/// The groups and long-term keys of a network or of one member.
+#[derive(Clone, Debug, Default)]
+pub struct KeyFile {
+    pub(super) groups: Vec<Group>,
+}
+
+/// The file's top level. Each kind of table has a module that checks and writes it.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Tables {
+    #[serde(default)]
+    group: Vec<GroupTable>,
+}
+
+impl KeyFile {
+    /// Reads a key file, in any encoding that [`crate::text::decode`] knows.
+    pub fn read(path: &Path) -> Result<Self, KeyError> {
+        Self::from_toml(&Toml::read(path)?)
+    }
+
+    /// Parses a key file's text. An empty one has no groups.
+    pub fn parse(text: &str) -> Result<Self, KeyError> {
+        Self::from_toml(&Toml::new(text)?)
+    }
+
+    pub(super) fn from_toml(toml: &Toml) -> Result<Self, KeyError> {
+        let tables: Tables = toml.parse()?;
+        Ok(Self {
+            groups: group::from_tables(&tables.group, toml)?,
+        })
+    }
+
+    /// One group with two random keys.
+    pub fn generate(id: GroupId, service: Service, a5: A5) -> Result<Self, KeyError> {
+        let mut file = Self::default();
+        file.add_group(id, service, a5)?;
+        Ok(file)
+    }
+
+    /// Adds a group with two random keys.
+    pub fn add_group(&mut self, id: GroupId, service: Service, a5: A5) -> Result<(), KeyError> {
+        if self.group(id, Some(service)).is_ok() {
+            return Err(KeyError::GroupExists(id, service));
+        }
+        let keys = VkId::ALL
+            .iter()
+            .map(|&vk_id| GroupKey::random(vk_id, a5))
+            .collect::<Result<_, _>>()?;
+        self.groups.push(Group { id, service, keys });
+        Ok(())
+    }
+
+    /// The groups in the file's order, without their secrets.
+    pub fn groups(&self) -> Vec<GroupInfo> {
+        self.groups.iter().map(Group::info).collect()
+    }
+
+    /// One group. Where no service is given and the ID has both, it is the VGCS group.
+    pub fn group(&self, id: GroupId, service: Option<Service>) -> Result<GroupInfo, KeyError> {
+        group::find(&self.groups, id, service).map(Group::info)
+    }
+
+    /// Writes the file with mode 0600. An existing one is replaced whole or not at all.
+    pub fn write(&self, path: &Path) -> Result<(), KeyError> {
+        // Room for it all, so that growing leaves no copy behind.
+        let mut text = Zeroizing::new(String::with_capacity(512 * (1 + self.groups.len())));
+        text.push_str(HEADER);
+        self.groups
+            .iter()
+            .for_each(|group| group.write_toml(&mut text));
+        write_private(path, text.as_bytes())
+    }
+}
+
+/// Replaces a file atomically and durably with one that only its owner can read.
+pub(super) fn write_private(path: &Path, bytes: &[u8]) -> Result<(), KeyError> {
+    let write = || {
+        // Through a link, replace the file and keep the link.
+        let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+        if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
+            return Err(io::Error::other("it is not a plain file"));
+        }
+        let folder = path.parent().unwrap_or(Path::new("."));
+        fs::create_dir_all(folder)?;
+        // A temporary file has mode 0600 from the start.
+        let mut file = tempfile::Builder::new()
+            .prefix(".keys-")
+            .tempfile_in(folder)?;
+        file.write_all(bytes)?;
+        file.as_file().sync_all()?;
+        file.persist(&path)?;
+        sync_folder(folder)
+    };
+    write().map_err(|error| KeyError::Write(path.to_owned(), error))
+}
