@@ -11,9 +11,9 @@ use crate::cipher::A5;
 use crate::text::parse_hex;
 
 /// Parses a string, or a whole number as if it were one.
-struct Typed<T> {
-    expected: &'static str,
-    parse: fn(&str) -> Result<T, String>,
+pub(super) struct Typed<T> {
+    pub(super) expected: &'static str,
+    pub(super) parse: fn(&str) -> Result<T, String>,
 }
 
 impl<T> Visitor<'_> for Typed<T> {
@@ -49,6 +49,8 @@ macro_rules! deserialize_with {
     };
 }
 
+pub(super) use deserialize_with;
+
 deserialize_with!(Service, "\"vgcs\" or \"vbs\"", from_str);
 deserialize_with!(GroupId, "a whole number of up to 8 digits", from_str);
 deserialize_with!(VkId, "0 or 1", from_str);
@@ -59,7 +61,7 @@ deserialize_with!(Key128, "32 hex digits in quotes", key_128);
 #[derive(Clone, Copy, Debug)]
 pub(super) struct A5Id(pub(super) A5);
 
-fn from_str<T: FromStr<Err = &'static str>>(text: &str) -> Result<T, String> {
+pub(super) fn from_str<T: FromStr<Err = &'static str>>(text: &str) -> Result<T, String> {
     text.parse().map_err(String::from)
 }
 

@@ -8,6 +8,7 @@ use serde::Deserialize;
 use zeroize::Zeroizing;
 
 use super::group::{self, Group, GroupKey, GroupTable};
+use super::prose::{self, Layer2Id, ProseGroup, ProseTable};
 use super::store::sync_folder;
 use super::{GroupId, GroupInfo, KeyError, Service, VkId};
 use crate::cipher::A5;
@@ -19,6 +20,7 @@ pub(super) const HEADER: &str = "# Group keys for groupwave. Keep this file secr
 #[derive(Clone, Debug, Default)]
 pub struct KeyFile {
     pub(super) groups: Vec<Group>,
+    prose: Vec<ProseGroup>,
 }
 
 /// The file's top level. Each kind of table has a module that checks and writes it.
@@ -27,6 +29,8 @@ pub struct KeyFile {
 struct Tables {
     #[serde(default)]
     group: Vec<GroupTable>,
+    #[serde(default)]
+    prose: Vec<ProseTable>,
 }
 
 impl KeyFile {
@@ -44,6 +48,7 @@ impl KeyFile {
         let tables: Tables = toml.parse()?;
         Ok(Self {
             groups: group::from_tables(&tables.group, toml)?,
+            prose: prose::from_tables(&tables.prose, toml)?,
         })
     }
 
@@ -77,14 +82,41 @@ impl KeyFile {
         group::find(&self.groups, id, service).map(Group::info)
     }
 
+    /// The ProSe groups, in the file's order.
+    pub fn prose_groups(&self) -> &[ProseGroup] {
+        &self.prose
+    }
+
+    /// One ProSe group.
+    pub fn prose_group(&self, id: Layer2Id) -> Option<&ProseGroup> {
+        self.prose.iter().find(|group| group.id == id)
+    }
+
+    /// Adds a ProSe group, or replaces the one with its ID.
+    pub fn set_prose_group(&mut self, group: ProseGroup) {
+        match self.prose.iter_mut().find(|old| old.id == group.id) {
+            Some(old) => *old = group,
+            None => self.prose.push(group),
+        }
+    }
+
+    /// Takes a ProSe group out, with its PGKs.
+    pub fn remove_prose_group(&mut self, id: Layer2Id) {
+        self.prose.retain(|group| group.id != id);
+    }
+
     /// Writes the file with mode 0600. An existing one is replaced whole or not at all.
     pub fn write(&self, path: &Path) -> Result<(), KeyError> {
         // Room for it all, so that growing leaves no copy behind.
-        let mut text = Zeroizing::new(String::with_capacity(512 * (1 + self.groups.len())));
+        let prose: usize = self.prose.iter().map(|group| 1 + group.keys().len()).sum();
+        let mut text = Zeroizing::new(String::with_capacity(512 * (1 + self.groups.len() + prose)));
         text.push_str(HEADER);
         self.groups
             .iter()
             .for_each(|group| group.write_toml(&mut text));
+        for group in &self.prose {
+            prose::write_toml(group, &mut text);
+        }
         write_private(path, text.as_bytes())
     }
 }

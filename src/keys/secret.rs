@@ -25,6 +25,8 @@ macro_rules! secret {
     };
 }
 
+pub(super) use secret;
+
 macro_rules! secret_128 {
     ($(#[$doc:meta])* $vis:vis $name:ident) => {
         $(#[$doc])*
