@@ -1,0 +1,192 @@
+//! Packet captures that Wireshark reads.
+
+use std::io;
+use std::net::{Ipv4Addr, SocketAddrV4};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use pcap_file::DataLink;
+use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriteError, PcapWriter};
+
+use super::FileError;
+use super::error::unfit;
+use super::output::OutputFile;
+
+/// The UDP port that IANA gives GSMTAP.
+pub const GSMTAP_PORT: u16 = 4729;
+
+pub(super) const GSMTAP_UPLINK: u16 = 0x4000;
+
+/// The logical channel of a GSMTAP frame, which tells Wireshark how to parse it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[repr(u8)]
+pub enum GsmtapChannel {
+    /// System information.
+    Bcch = 0x01,
+    /// Paging, access grants and notifications.
+    Ccch = 0x02,
+    /// Access bursts.
+    Rach = 0x03,
+    /// A dedicated channel on a combined CCCH's timeslot.
+    Sdcch4 = 0x07,
+    /// A dedicated channel on a timeslot of eight.
+    Sdcch8 = 0x08,
+    /// Signalling in place of full-rate speech.
+    Facch = 0x09,
+    /// The SACCH of an SDCCH/4.
+    SacchSdcch4 = 0x87,
+    /// The SACCH of an SDCCH/8.
+    SacchSdcch8 = 0x88,
+    /// The SACCH of a full-rate traffic channel.
+    SacchTch = 0x89,
+}
+
+/// Where and when a GSM frame was heard.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Gsmtap {
+    /// The carrier, or 0 if it is not known.
+    pub arfcn: u16,
+    /// Whether a mobile sent it.
+    pub uplink: bool,
+    /// 0 to 7.
+    pub timeslot: u8,
+    /// The subchannel of an SDCCH.
+    pub subslot: u8,
+    /// The frame number of its first burst.
+    pub frame_number: u32,
+    /// The logical channel.
+    pub channel: GsmtapChannel,
+    /// The signal-to-noise ratio.
+    pub snr_db: i8,
+}
+
+impl Gsmtap {
+    /// Version 2, four words long, of type Um. The level in dBm is unknown, so 0.
+    pub(super) fn header(&self) -> [u8; 16] {
+        let arfcn = self.arfcn & 0x3fff | if self.uplink { GSMTAP_UPLINK } else { 0 };
+        let ([a0, a1], [f0, f1, f2, f3]) = (arfcn.to_be_bytes(), self.frame_number.to_be_bytes());
+        [
+            2,
+            4,
+            1,
+            self.timeslot,
+            a0,
+            a1,
+            0,
+            self.snr_db as u8,
+            f0,
+            f1,
+            f2,
+            f3,
+            self.channel as u8,
+            0,
+            self.subslot,
+            0,
+        ]
+    }
+}
+
+/// A pcap file of IP packets. Times count from the Unix epoch, or from the start of a recording.
+pub struct Capture {
+    path: PathBuf,
+    writer: PcapWriter<OutputFile>,
+}
+
+impl Capture {
+    /// Starts the file, which appears under its name at [`finish`](Self::finish).
+    pub fn create(path: &Path) -> Result<Self, FileError> {
+        let header = PcapHeader {
+            datalink: DataLink::RAW,
+            ..PcapHeader::default()
+        };
+        let writer = PcapWriter::with_header(OutputFile::create(path)?, header)
+            .map_err(|error| file_error(path, error))?;
+        Ok(Self {
+            path: path.to_owned(),
+            writer,
+        })
+    }
+
+    /// Adds an IPv4 or IPv6 packet as it is.
+    pub fn ip(&mut self, time: Duration, packet: &[u8]) -> Result<(), FileError> {
+        let packet =
+            PcapPacket::new(time, packet.len() as u32, packet).map_err(PcapWriteError::from);
+        let written = packet.and_then(|packet| self.writer.write_packet(&packet));
+        written
+            .map(drop)
+            .map_err(|error| file_error(&self.path, error))
+    }
+
+    /// Adds a datagram, with IPv4 and UDP headers made for it.
+    pub fn udp(
+        &mut self,
+        time: Duration,
+        source: SocketAddrV4,
+        destination: SocketAddrV4,
+        payload: &[u8],
+    ) -> Result<(), FileError> {
+        let Ok(len) = u16::try_from(28 + payload.len()) else {
+            return Err(FileError::new(
+                &self.path,
+                unfit("a UDP datagram holds at most 65507 octets"),
+            ));
+        };
+        let mut packet = Vec::with_capacity(len.into());
+        // No options, do not fragment, 64 hops, UDP.
+        packet.extend(
+            [0x4500, len, 0, 0x4000, 0x4011, 0]
+                .into_iter()
+                .flat_map(u16::to_be_bytes),
+        );
+        packet.extend(
+            [source, destination]
+                .into_iter()
+                .flat_map(|end| end.ip().octets()),
+        );
+        let checksum = checksum(&packet);
+        packet[10..12].copy_from_slice(&checksum.to_be_bytes());
+        // Over IPv4, a UDP checksum of 0 means that there is none.
+        packet.extend(
+            [source.port(), destination.port(), len - 20, 0]
+                .into_iter()
+                .flat_map(u16::to_be_bytes),
+        );
+        packet.extend(payload);
+        self.ip(time, &packet)
+    }
+
+    /// Adds a GSM layer 2 frame, as GSMTAP over UDP on the loopback address.
+    pub fn gsmtap(
+        &mut self,
+        time: Duration,
+        header: &Gsmtap,
+        frame: &[u8],
+    ) -> Result<(), FileError> {
+        let address = SocketAddrV4::new(Ipv4Addr::LOCALHOST, GSMTAP_PORT);
+        self.udp(time, address, address, &[&header.header(), frame].concat())
+    }
+
+    /// Completes the file.
+    pub fn finish(self) -> Result<(), FileError> {
+        self.writer.into_inner().finish()
+    }
+}
+
+/// RFC 1071.
+fn checksum(header: &[u8]) -> u16 {
+    !header.as_chunks().0.iter().fold(0_u16, |sum, &word| {
+        let (sum, carry) = sum.overflowing_add(u16::from_be_bytes(word));
+        sum + u16::from(carry)
+    })
+}
+
+fn file_error(path: &Path, error: PcapWriteError) -> FileError {
+    FileError::new(
+        path,
+        match error {
+            PcapWriteError::Io(cause) | PcapWriteError::FieldWriteFailed(_, cause) => cause,
+            other => io::Error::other(other),
+        },
+    )
+}

@@ -1,0 +1,212 @@
+//! Works out a raw recording's format from its samples.
+//!
+//! Floats are known by their exponents. The width of integers is the one under which they would
+//! compress best, and signed octets differ from unsigned ones in where their range ends.
+
+use std::io;
+
+use super::Format;
+use crate::io::input::Input;
+
+/// Silence is passed over in blocks of this many octets, a multiple of every sample's size.
+const BLOCK_LEN: usize = 256;
+const WANTED_LEN: usize = 1 << 16;
+/// How far to look for the end of silence where that costs memory.
+const STREAM_SEARCH_LEN: u64 = 64 << 20;
+
+/// `None` if there is nothing but silence, in a file's first `search_len` octets or a stream's first 64 MiB.
+pub(super) fn format(input: &mut Input, search_len: u64) -> io::Result<Option<Format>> {
+    let search_len = if input.is_stream() {
+        search_len.min(STREAM_SEARCH_LEN)
+    } else {
+        search_len
+    };
+    let mut signal = Vec::new();
+    for offset in (0..search_len).step_by(WANTED_LEN) {
+        let bytes = input.look(offset, WANTED_LEN)?;
+        let varies =
+            |block: &&[u8]| block.len() == BLOCK_LEN && block[16..] != block[..BLOCK_LEN - 16];
+        bytes
+            .chunks(BLOCK_LEN)
+            .filter(varies)
+            .for_each(|block| signal.extend_from_slice(block));
+        if bytes.len() < WANTED_LEN || signal.len() >= WANTED_LEN {
+            break;
+        }
+    }
+    Ok((!signal.is_empty()).then(|| classify(&signal)))
+}
+
+fn classify(bytes: &[u8]) -> Format {
+    // Doubles first would be wrong: every pair of floats passes for one.
+    if are_floats::<4>(bytes) {
+        return Format::Cf32;
+    }
+    if are_floats::<8>(bytes) {
+        return Format::Cf64;
+    }
+    let octets = if are_signed(bytes) {
+        Format::Cs8
+    } else {
+        Format::Cu8
+    };
+    let zero = if octets == Format::Cu8 { 0x80 } else { 0 };
+    let costs = [
+        (octets, cost(bytes, |[x]| ((x ^ zero) as i8).into())),
+        (Format::Cs16, cost(bytes, |x| i16::from_le_bytes(x).into())),
+        (Format::Cs32, cost(bytes, i32::from_le_bytes)),
+    ];
+    costs
+        .into_iter()
+        .min_by(|a, b| a.1.total_cmp(&b.1))
+        .map_or(octets, |(format, _)| format)
+}
+
+/// I (0) or Q (1), as numbers of `N` octets.
+fn component<const N: usize>(bytes: &[u8], which: usize) -> impl Iterator<Item = [u8; N]> {
+    bytes.as_chunks().0.iter().copied().skip(which).step_by(2)
+}
+
+/// A float's top octet hardly moves, while its mantissa either jumps about or ends in zeros.
+///
+/// Integers with a DC offset have a steady top octet too, but then so is the one two below it.
+fn are_floats<const N: usize>(bytes: &[u8]) -> bool {
+    [0, 1].into_iter().all(|which| {
+        let is_nan_or_infinite = |x: &[u8; N]| x[N - 1] & 0x7f == 0x7f && x[N - 2] >= 0x80;
+        let is_zero =
+            |x: &[u8; N]| x[N - 1] & 0x7f == 0 && x[..N - 1].iter().all(|&octet| octet == 0);
+        let numbers: Vec<_> = component::<N>(bytes, which)
+            .filter(|x| !is_zero(x) && !is_nan_or_infinite(x))
+            .collect();
+        let count = |test: fn(&[u8; N]) -> bool| numbers.iter().filter(|x| test(x)).count();
+        let movement = |octet: fn(&[u8; N]) -> u8| -> usize {
+            let step = |pair: &[[u8; N]]| {
+                (octet(&pair[0]).wrapping_sub(octet(&pair[1])) as i8).unsigned_abs()
+            };
+            numbers.windows(2).map(|pair| usize::from(step(pair))).sum()
+        };
+        let ordinary = count(|x| (0x04..0x7c).contains(&(x[N - 1] & 0x7f)));
+        let round = count(|x| x[N - 3] & 0x0f == 0 && x[..N - 3].iter().all(|&octet| octet == 0));
+        let (exponent, mantissa) = (movement(|x| x[N - 1] << 1) / 2, movement(|x| x[N - 3]));
+
+        10 * ordinary > 9 * numbers.len()
+            && exponent < 4 * numbers.len()
+            && (mantissa > 8 * exponent || 2 * round > numbers.len())
+    })
+}
+
+/// Signed octets end between 0x7f and 0x80, unsigned ones between 0xff and 0x00. A signal has
+/// no samples on both sides of its own end, unless it clips, and then they pile up there.
+fn are_signed(bytes: &[u8]) -> bool {
+    // A pause between bursts would pile up in the middle.
+    let variety = |block: &[u8]| {
+        histogram(block.iter())
+            .iter()
+            .filter(|&&count| count > 0)
+            .count()
+    };
+    let blocks: Vec<_> = bytes
+        .chunks(BLOCK_LEN)
+        .map(|block| (variety(block), block))
+        .collect();
+    let most = blocks
+        .iter()
+        .map(|&(variety, _)| variety)
+        .max()
+        .unwrap_or(0);
+    let counts = histogram(
+        blocks
+            .iter()
+            .filter(|(variety, _)| 3 * variety >= most)
+            .flat_map(|(_, block)| *block),
+    );
+
+    let sum = |end: u8, steps: &[i8]| {
+        steps
+            .iter()
+            .map(|&step| counts[usize::from(end.wrapping_add_signed(step))])
+            .sum::<usize>()
+    };
+    let crossed = |end| sum(end, &[-4, -3, -2, -1]) > 0 && sum(end, &[0, 1, 2, 3]) > 0;
+    // Clipping at -127 leaves 0x80 itself empty.
+    let pile = |end| (sum(end, &[-1, 0, 1]) + 10) as f64 / (sum(end, &[-3, -2, 2]) + 10) as f64;
+    match (crossed(0x80), crossed(0x00)) {
+        (true, true) => pile(0x80) > pile(0x00),
+        // Either reading gives the same signal; take the one with less DC.
+        (false, false) => 2 * counts[0x40..0xc0].iter().sum::<usize>() < counts.iter().sum(),
+        (_, crosses_zero) => crosses_zero,
+    }
+}
+
+fn histogram<'a>(bytes: impl Iterator<Item = &'a u8>) -> [usize; 256] {
+    let mut counts = [0; 256];
+    bytes.for_each(|&octet| counts[usize::from(octet)] += 1);
+    counts
+}
+
+/// The bits that these octets need as integers of `N` octets, if I and Q are alike but for DC.
+///
+/// Each number is coded against its component's median or against the one before, whichever is shorter.
+fn cost<const N: usize>(bytes: &[u8], integer: impl Fn([u8; N]) -> i32) -> f64 {
+    // A 12-bit converter may leave the low bits zero.
+    let unused = bytes
+        .as_chunks()
+        .0
+        .iter()
+        .fold(0, |all, &x| all | integer(x))
+        .trailing_zeros()
+        .min(8 * N as u32 - 8);
+    let (mut from_median, mut from_last) = (Code::default(), Code::default());
+    for which in [0, 1] {
+        let numbers: Vec<_> = component(bytes, which)
+            .map(|x| i64::from(integer(x) >> unused))
+            .collect();
+        let median = *numbers.clone().select_nth_unstable(numbers.len() / 2).1;
+        let ends = [numbers.iter().min(), numbers.iter().max()];
+        for (number, last) in numbers[1..].iter().zip(&numbers) {
+            let end = ends.iter().position(|&end| end == Some(number));
+            from_median.add(number - median, end);
+            from_last.add(number - last, end);
+        }
+    }
+    from_median.bits().min(from_last.bits()) * bytes.len() as f64 / (bytes.len() - 2 * N) as f64
+}
+
+/// An entropy code for a number's sign and five leading bits, with the other bits sent as they are.
+struct Code {
+    counts: [u32; 2048],
+    plain_bits: u64,
+}
+
+impl Default for Code {
+    fn default() -> Self {
+        Self {
+            counts: [0; 2048],
+            plain_bits: 0,
+        }
+    }
+}
+
+impl Code {
+    /// The lowest and highest numbers have symbols of their own, so that clipping costs little.
+    fn add(&mut self, number: i64, end: Option<usize>) {
+        let size = number.unsigned_abs();
+        let plain = (u64::BITS - size.leading_zeros()).saturating_sub(5);
+        let symbol = 2 * (32 * plain as usize + (size >> plain) as usize) + usize::from(number < 0);
+        self.counts[end.map_or(symbol, |end| 2046 + end)] += 1;
+        self.plain_bits += end.map_or(plain.into(), |_| 0);
+    }
+
+    fn bits(&self) -> f64 {
+        let total = f64::from(self.counts.iter().sum::<u32>());
+        let used = self
+            .counts
+            .iter()
+            .filter(|&&count| count > 0)
+            .map(|&count| f64::from(count));
+        // One more bit for each symbol in use offsets the bias of a short sample.
+        used.map(|count| 1.0 + count * (total / count).log2())
+            .sum::<f64>()
+            + self.plain_bits as f64
+    }
+}

@@ -1,0 +1,291 @@
+//! SigMF: metadata in JSON beside the samples, as two files or in a tar archive.
+
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::open::{Layout, Opened};
+use super::{Container, Description, Format};
+use crate::io::error::unfit;
+use crate::io::input::{Input, extension};
+use crate::text;
+
+pub(super) const META: &str = "sigmf-meta";
+pub(super) const DATA: &str = "sigmf-data";
+pub(super) const ARCHIVE: &str = "sigmf";
+
+const MAX_META_LEN: u64 = 32 << 20;
+const MAX_CHANNELS: u64 = 256;
+const MAX_ENTRIES: usize = 10_000;
+
+const DATATYPES: [(&str, Format); 8] = [
+    ("cf32", Format::Cf32),
+    ("cf64", Format::Cf64),
+    ("ci8", Format::Cs8),
+    ("ci16", Format::Cs16),
+    ("ci32", Format::Cs32),
+    ("cu8", Format::Cu8),
+    ("cu16", Format::Cu16),
+    ("cu32", Format::Cu32),
+];
+
+/// Loosely typed, because writers disagree on the types of fields that are not needed here.
+#[derive(Deserialize)]
+struct Meta {
+    global: Value,
+    captures: Option<Vec<Value>>,
+}
+
+/// The other file of a pair, with its extension in whichever case exists.
+pub(super) fn sibling(path: &Path, extension: &str) -> PathBuf {
+    let upper = path.with_extension(extension.to_uppercase());
+    let lower = path.with_extension(extension);
+    if !lower.exists() && upper.exists() {
+        upper
+    } else {
+        lower
+    }
+}
+
+/// The file to open for a name that lacks its extension, or the `-meta` that completion leaves off.
+pub(super) fn complete(path: &Path) -> Option<PathBuf> {
+    [".sigmf-meta", ".SIGMF-META", "-meta", "meta", ".sigmf"]
+        .into_iter()
+        .find_map(|ending| {
+            let mut name = path.as_os_str().to_owned();
+            name.push(ending);
+            Some(PathBuf::from(name))
+                .filter(|path| extension(path).starts_with(ARCHIVE) && path.is_file())
+        })
+}
+
+pub(super) fn open_pair(meta_path: &Path) -> io::Result<Opened> {
+    let meta = Meta::read(Input::open(meta_path)?)?;
+    let layout = meta.layout()?;
+    // A dataset lies beside its metadata, whatever folder its name may hold.
+    let named = meta.global["core:dataset"]
+        .as_str()
+        .and_then(|name| Path::new(name).file_name());
+    let named = named
+        .map(|name| meta_path.with_file_name(name))
+        .filter(|path| path.exists());
+    let data_path = named.unwrap_or_else(|| sibling(meta_path, DATA));
+    if !data_path.exists() {
+        return Err(unfit(format!(
+            "its samples are missing; put {} beside it",
+            data_path.display()
+        )));
+    }
+    meta.describe(Input::open(&data_path)?, layout)
+}
+
+pub(super) fn is_archive(head: &[u8]) -> bool {
+    head.get(257..262) == Some(b"ustar")
+}
+
+pub(super) fn open_archive(input: Input) -> io::Result<Opened> {
+    let mut archive = tar::Archive::new(input.into_file()?);
+    let mut members = Vec::new();
+    // An archive that is cut short still gives what lies before the cut.
+    for entry in archive
+        .entries_with_seek()?
+        .take(MAX_ENTRIES)
+        .map_while(Result::ok)
+    {
+        let path = entry.path()?.into_owned();
+        // macOS adds a `._NAME` for each file.
+        if !path
+            .file_name()
+            .is_some_and(|name| name.as_encoded_bytes().starts_with(b"._"))
+        {
+            members.push((path, entry.raw_file_position(), entry.size()));
+        }
+    }
+    let file = archive.into_inner();
+    let open = |&(_, start, len): &(PathBuf, u64, u64)| {
+        let mut input = Input::from_file(file.try_clone()?)?;
+        input.skip(start)?;
+        input.limit(len);
+        io::Result::Ok(input)
+    };
+    let with = |wanted| {
+        members
+            .iter()
+            .filter(move |(path, ..)| extension(path) == wanted)
+    };
+    let pair = with(META).next().and_then(|meta| {
+        Some((
+            meta,
+            with(DATA).find(|data| data.0.with_extension("") == meta.0.with_extension(""))?,
+        ))
+    });
+    let (meta_member, data_member) = pair.ok_or_else(|| {
+        unfit("this archive lacks a .sigmf-meta with its .sigmf-data; unpack it and name the recording")
+    })?;
+    let meta = Meta::read(open(meta_member)?)?;
+    let mut opened = meta.describe(open(data_member)?, meta.layout()?)?;
+    if with(META).count() > 1 {
+        opened.info.notes.push(format!(
+            "the archive holds several recordings; reading {:?}",
+            meta_member.0
+        ));
+    }
+    Ok(opened)
+}
+
+impl Meta {
+    fn read(input: Input) -> io::Result<Self> {
+        let mut bytes = Vec::new();
+        if input.take(MAX_META_LEN + 1).read_to_end(&mut bytes)? as u64 > MAX_META_LEN {
+            return Err(unfit(
+                "the SigMF metadata is longer than the limit of 32 MiB; remove its annotations",
+            ));
+        }
+        let text = text::decode(&bytes).map_err(|error| unfit(error.to_string()))?;
+        serde_json::from_str(&text).map_err(|error| {
+            let fault = if error.is_data() { "lacks a `global` object or a `captures` list" } else { "is not valid JSON" };
+            unfit(format!("the SigMF metadata {fault} (line {}); mend it, or move it away to read the samples raw", error.line()))
+        })
+    }
+
+    fn layout(&self) -> io::Result<Layout> {
+        let datatype = self.global["core:datatype"]
+            .as_str()
+            .unwrap_or_default()
+            .trim()
+            .to_ascii_lowercase();
+        let (name, order) = datatype.split_once('_').unwrap_or((&datatype, "le"));
+        let Some(&(_, format)) = DATATYPES
+            .iter()
+            .find(|(known, _)| *known == name && matches!(order, "le" | "be"))
+        else {
+            return Err(unfit(match name.starts_with('r') {
+                true => {
+                    "its samples are real-valued, not IQ; record with a complex datatype such as cf32_le"
+                }
+                false => {
+                    "its core:datatype is missing or unknown; it should be one such as cf32_le, ci16_le or cu8"
+                }
+            }));
+        };
+        let channels =
+            number(&self.global["core:num_channels"]).map_or(1, |channels| channels as u64);
+        if !(1..=MAX_CHANNELS).contains(&channels) {
+            return Err(unfit(format!(
+                "its core:num_channels should be 1 to {MAX_CHANNELS}"
+            )));
+        }
+        // SDRangel keeps 24-bit values in 32.
+        let bits = number(&self.global["sdrangel:rx_bits"])
+            .filter(|&bits| format == Format::Cs32 && bits == 24.0);
+        Ok(Layout {
+            format,
+            big_endian: order == "be",
+            channels: channels as usize,
+            gain: bits.map_or(1.0, |_| 256.0),
+        })
+    }
+
+    fn describe(&self, mut input: Input, layout: Layout) -> io::Result<Opened> {
+        let captures = self.captures.as_deref().unwrap_or_default();
+        let each = |field| captures.iter().map(move |capture| number(&capture[field]));
+        if each("core:header_bytes").skip(1).any(|len| len.is_some()) {
+            return Err(unfit(
+                "it has headers between its captures; save it as a conforming SigMF dataset",
+            ));
+        }
+        input.skip(each("core:header_bytes").next().flatten().unwrap_or(0.0) as u64)?;
+        if let Some((left, trailing)) = input
+            .left()
+            .zip(number(&self.global["core:trailing_bytes"]))
+        {
+            input.limit(left.saturating_sub(trailing as u64));
+        }
+
+        let mut opened = Opened::new(input, layout, Container::Sigmf);
+        let info = &mut opened.info;
+        info.rate = number(&self.global["core:sample_rate"]);
+        info.centre_hz = each("core:frequency").flatten().next();
+        if each("core:frequency")
+            .flatten()
+            .any(|hz| Some(hz) != info.centre_hz)
+        {
+            info.notes.push("the radio was retuned during the recording; frequencies refer to its first capture".into());
+        }
+        Ok(opened)
+    }
+}
+
+/// A number above zero, even if it was written as a string.
+fn number(value: &Value) -> Option<f64> {
+    value
+        .as_f64()
+        .or_else(|| text::parse_hz(value.as_str()?).ok())
+        .filter(|&number| number > 0.0)
+}
+
+/// The metadata of a recording that we write.
+pub(super) fn metadata(format: Format, description: &Description) -> io::Result<Vec<u8>> {
+    let Some((name, _)) = DATATYPES.iter().find(|(_, known)| *known == format) else {
+        return Err(unfit(format!(
+            "SigMF cannot hold {format}; use cf32, cs16, cs8 or cu8"
+        )));
+    };
+    let mut capture = json!({ "core:sample_start": 0 });
+    if let Some(hz) = description.centre_hz {
+        capture["core:frequency"] = hz.into();
+    }
+    let meta = json!({
+        "global": {
+            "core:datatype": format!("{name}{}", if format.width() > 1 { "_le" } else { "" }),
+            "core:description": description.text,
+            "core:recorder": concat!("groupwave ", env!("CARGO_PKG_VERSION")),
+            "core:sample_rate": description.rate,
+            "core:version": "1.2.0",
+        },
+        "captures": [capture],
+        "annotations": [],
+    });
+    Ok(format!("{meta:#}\n").into_bytes())
+}
+
+/// An archive up to its `len` octets of samples. Its own length does not depend on `len`.
+pub(super) fn archive_start(path: &Path, metadata: &[u8], len: u64) -> io::Result<Vec<u8>> {
+    // What a ustar header has room for.
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    let name = if stem.len() <= 88 && !stem.starts_with('.') {
+        &stem
+    } else {
+        "recording"
+    };
+    let header = |extension, len| {
+        let mut header = tar::Header::new_ustar();
+        header.set_path(format!("{name}/{name}.{extension}"))?;
+        header.set_entry_type(tar::EntryType::Regular);
+        header.set_mode(0o644);
+        header.set_uid(0);
+        header.set_gid(0);
+        header.set_size(len);
+        header.set_cksum();
+        io::Result::Ok(header.as_bytes().to_vec())
+    };
+    let meta_len = metadata.len() as u64;
+    Ok([
+        header(META, meta_len)?,
+        metadata.to_vec(),
+        padding(meta_len),
+        header(DATA, len)?,
+    ]
+    .concat())
+}
+
+/// What follows `len` octets of samples: padding, and the two empty blocks that end an archive.
+pub(super) fn archive_end(len: u64) -> Vec<u8> {
+    [padding(len), vec![0; 1024]].concat()
+}
+
+fn padding(len: u64) -> Vec<u8> {
+    vec![0; (len.next_multiple_of(512) - len) as usize]
+}

@@ -1,0 +1,149 @@
+//! Reads the speech to send.
+
+use std::io::{self, Read};
+use std::path::Path;
+
+use super::resample::Resampler;
+use super::{Encoder, FRAME_SAMPLES, Frame, RATE, are_frames};
+use crate::io::FileError;
+use crate::io::error::unfit;
+use crate::io::input::Input;
+use crate::io::samples::Format;
+use crate::io::wav::{self, Coding};
+
+/// The longest speech that is read: 24 hours.
+pub const MAX_FRAMES: usize = 24 * 3600 * 50;
+
+const RATES: std::ops::RangeInclusive<u32> = 1000..=768_000;
+
+/// Reads a `.gsm` file as it is, or mixes, resamples and encodes a WAV file. `-` is standard input.
+pub fn read_speech(path: &Path) -> Result<Vec<Frame>, FileError> {
+    let read = || {
+        let mut input = Input::open(path)?;
+        let frames = if wav::is_wav(&input.look(0, 12)?) {
+            encode_wav(input)?
+        } else {
+            read_frames(input)?
+        };
+        match frames.len() {
+            0 => Err(unfit(
+                "this holds no speech; name a WAV or .gsm file with some",
+            )),
+            1..=MAX_FRAMES => Ok(frames),
+            _ => Err(unfit("this is longer than the limit of 24 hours; cut it")),
+        }
+    };
+    read().map_err(|error| FileError::new(path, error))
+}
+
+fn read_frames(mut input: Input) -> io::Result<Vec<Frame>> {
+    if !are_frames(&input.look(0, 4 * size_of::<Frame>())?) {
+        return Err(unfit(
+            "this is neither WAV nor GSM 06.10 frames of 33 octets; convert it to WAV, such as with sox",
+        ));
+    }
+    let mut bytes = Vec::new();
+    input
+        .take(((MAX_FRAMES + 1) * size_of::<Frame>()) as u64)
+        .read_to_end(&mut bytes)?;
+    let frames: &[Frame] = bytes.as_chunks().0;
+    match frames.iter().position(|frame| !are_frames(frame)) {
+        Some(index) => Err(unfit(format!(
+            "frame {} is not GSM 06.10, so the file is damaged; make it again",
+            index + 1
+        ))),
+        None => Ok(frames.to_vec()),
+    }
+}
+
+fn encode_wav(mut input: Input) -> io::Result<Vec<Frame>> {
+    let wav::Header {
+        coding,
+        channels,
+        rate,
+        ..
+    } = wav::read_header(&mut input)?;
+    if !RATES.contains(&rate) {
+        return Err(unfit(format!(
+            "its rate of {rate} Hz is not one for sound; use {} to {} Hz",
+            RATES.start(),
+            RATES.end()
+        )));
+    }
+    let width = if let Coding::Linear(format) = coding {
+        format.width()
+    } else {
+        1
+    };
+    let mut values = vec![0.0; (8192 / channels).max(1) * channels];
+    let mut bytes = vec![0; values.len() * width];
+    let (mut resampler, mut encoder) = (Resampler::new(rate, RATE), Encoder::new());
+    let (mut sound, mut frames) = (Vec::new(), Vec::new());
+
+    while frames.len() <= MAX_FRAMES {
+        let len = input.fill(&mut bytes)?;
+        decode(coding, &bytes, &mut values);
+        let mono = values[..len / width]
+            .chunks_exact(channels)
+            .map(|values| values.iter().sum::<f32>() / channels as f32);
+        resampler.push(
+            mono.map(|value| {
+                if value.is_finite() {
+                    value.clamp(-1.0, 1.0)
+                } else {
+                    0.0
+                }
+            }),
+            &mut sound,
+        );
+        let ended = len < bytes.len();
+        if ended {
+            resampler.finish(&mut sound);
+            sound.resize(sound.len().next_multiple_of(FRAME_SAMPLES), 0.0);
+        }
+        let (whole, rest) = sound.as_chunks::<FRAME_SAMPLES>();
+        frames.extend(
+            whole.iter().map(|samples| {
+                encoder.encode(&samples.map(|value| (value * 32768.0).round() as i16))
+            }),
+        );
+        sound = rest.to_vec();
+        if ended {
+            break;
+        }
+    }
+    Ok(frames)
+}
+
+fn decode(coding: Coding, bytes: &[u8], values: &mut [f32]) {
+    let expand: fn(u8) -> i16 = match coding {
+        // Silence is 128 in sound, not the 127.5 of a radio.
+        Coding::Linear(Format::Cu8) => |octet| (i16::from(octet) - 128) << 8,
+        Coding::Linear(format) => return format.decode(bytes, values),
+        Coding::ALaw => a_law,
+        Coding::MuLaw => mu_law,
+    };
+    values
+        .iter_mut()
+        .zip(bytes)
+        .for_each(|(value, &octet)| *value = f32::from(expand(octet)) / 32768.0);
+}
+
+/// G.711 table 1.
+fn a_law(octet: u8) -> i16 {
+    let code = i16::from(octet ^ 0x55);
+    let (segment, step) = (code >> 4 & 7, (code & 15) * 16 + 8);
+    let size = if segment == 0 {
+        step
+    } else {
+        (step + 256) << (segment - 1)
+    };
+    if code & 0x80 == 0 { -size } else { size }
+}
+
+/// G.711 table 2.
+fn mu_law(octet: u8) -> i16 {
+    let code = i16::from(!octet);
+    let size = (((code & 15) * 8 + 132) << (code >> 4 & 7)) - 132;
+    if code & 0x80 == 0 { size } else { -size }
+}
