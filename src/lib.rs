@@ -7,6 +7,10 @@ pub mod simd;
 
 pub mod text;
 
+mod parallel;
+
+pub mod stage;
+
 pub mod cipher;
 
 pub mod keys;
@@ -17,3 +21,16 @@ pub mod gsm;
 
 #[cfg(feature = "pipeline")]
 pub mod io;
+
+#[cfg(feature = "pipeline")]
+pub mod blocks;
+
+#[cfg(feature = "pipeline")]
+pub mod report;
+
+#[cfg(feature = "pipeline")]
+pub mod flowgraph;
+
+#[cfg(feature = "pipeline")]
+#[doc(hidden)]
+pub mod cli;

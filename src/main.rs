@@ -1,3 +1,5 @@
 //! The `groupwave` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    groupwave::cli::main()
+}

@@ -1,1 +1,63 @@
 //! Signal processing that no air interface owns.
+
+mod channel;
+mod excerpt;
+mod fading;
+mod filter_bank;
+mod interpolator;
+mod mixer;
+mod resampler;
+
+pub use channel::{Channel, ChannelError, ChannelModel, Signal};
+pub use excerpt::Excerpt;
+pub use fading::{Fading, FadingError};
+pub(crate) use filter_bank::{CHUNK, FilterBank};
+pub(crate) use interpolator::Interpolator;
+pub use mixer::Mixer;
+pub use num_complex::Complex32;
+pub use resampler::Resampler;
+
+/// The unit phasor of a phase given in turns.
+pub(crate) fn phasor(turns: f64) -> Complex32 {
+    Complex32::cis((std::f64::consts::TAU * (turns - turns.round())) as f32)
+}
+
+/// The sum of the samples' powers.
+pub(crate) fn energy(samples: &[Complex32]) -> f32 {
+    let (groups, rest) = bytemuck::cast_slice::<_, f32>(samples).as_chunks::<8>();
+    let squares = groups.iter().map(|&group| wide::f32x8::from_array(group));
+    let sum = squares.fold(wide::f32x8::ZERO, |sum, x| sum + x * x);
+    sum.reduce_add() + rest.iter().map(|x| x * x).sum::<f32>()
+}
+
+/// The sum of the samples.
+pub(crate) fn sum(samples: &[Complex32]) -> Complex32 {
+    let (groups, rest) = samples.as_chunks::<4>();
+    let groups = groups.iter().map(|&g| bytemuck::cast::<_, wide::f32x8>(g));
+    let sums: [Complex32; 4] = bytemuck::cast(groups.fold(wide::f32x8::ZERO, |sum, x| sum + x));
+    sums.iter().chain(rest).sum()
+}
+
+/// The smallest length from `least` up that FFTs handle well.
+pub(crate) fn smooth_length(least: usize) -> usize {
+    let is_smooth = |&length: &usize| {
+        let divide_out = |mut rest: usize, prime| {
+            while rest.is_multiple_of(prime) {
+                rest /= prime;
+            }
+            rest
+        };
+        [2, 3, 5, 7].into_iter().fold(length, divide_out) == 1
+    };
+    (least.max(1)..).find(is_smooth).unwrap_or(least)
+}
+
+/// A power ratio in decibels.
+pub(crate) fn decibels(ratio: f64) -> f64 {
+    10.0 * ratio.log10()
+}
+
+/// The power ratio of a figure in decibels.
+pub(crate) fn ratio(decibels: f64) -> f64 {
+    10f64.powf(decibels / 10.0)
+}

@@ -10,7 +10,7 @@ use crate::io::{FileError, wav};
 /// What a WAV file has room for: 74 hours.
 const MAX_WAV_FRAMES: u64 = (u32::MAX as u64 - 44) / (2 * FRAME_SAMPLES as u64);
 
-/// Writes `call-REFERENCE.gsm`, with the good frames, and `call-REFERENCE.wav`, which is true to time.
+/// Writes `STEM.gsm`, with the good frames, and `STEM.wav`, which is true to time.
 pub struct CallWriter {
     gsm: OutputFile,
     wav: OutputFile,
@@ -20,9 +20,8 @@ pub struct CallWriter {
 
 impl CallWriter {
     /// Starts both files, which appear under their names at [`finish`](Self::finish).
-    pub fn create(folder: &Path, reference: u32) -> Result<Self, FileError> {
-        let create =
-            |extension| OutputFile::create(&folder.join(format!("call-{reference}.{extension}")));
+    pub fn create(folder: &Path, stem: &str) -> Result<Self, FileError> {
+        let create = |extension| OutputFile::create(&folder.join(format!("{stem}.{extension}")));
         let mut writer = Self {
             gsm: create("gsm")?,
             wav: create("wav")?,

@@ -1,0 +1,53 @@
+//! Ends a flowgraph from its sources, so that all that is under way still reaches the sinks.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// Shared by the sources and sinks of one flowgraph: a request to stop, the first failure, and
+/// how far the work has come.
+#[derive(Clone, Debug, Default)]
+pub struct Control {
+    stop: Arc<AtomicBool>,
+    progress: Arc<[AtomicU64; 2]>,
+    failure: Arc<Mutex<Option<anyhow::Error>>>,
+}
+
+impl Control {
+    /// Asks the sources to end their streams.
+    pub fn stop(&self) {
+        self.stop.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether a stop was asked for.
+    pub fn is_stopped(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+
+    /// Says how many more items the sources will give.
+    pub fn expect(&self, items: u64) {
+        self.progress[1].fetch_add(items, Ordering::Relaxed);
+    }
+
+    pub(super) fn advance(&self, items: usize) {
+        self.progress[0].fetch_add(items as u64, Ordering::Relaxed);
+    }
+
+    /// The items that the sources have given, and how many are expected: zero if nobody said.
+    pub fn progress(&self) -> (u64, u64) {
+        let [done, total] = &*self.progress;
+        (done.load(Ordering::Relaxed), total.load(Ordering::Relaxed))
+    }
+
+    /// Stops, and keeps `error` if it is the first.
+    pub fn fail(&self, error: anyhow::Error) {
+        let mut failure = self.failure.lock().unwrap_or_else(PoisonError::into_inner);
+        failure.get_or_insert(error);
+        self.stop();
+    }
+
+    /// Gives the first failure, once.
+    pub fn take_failure(&self) -> Result<(), anyhow::Error> {
+        let mut failure = self.failure.lock().unwrap_or_else(PoisonError::into_inner);
+        failure.take().map_or(Ok(()), Err)
+    }
+}

@@ -1,0 +1,92 @@
+//! The block around anything that starts a stream.
+
+use futuresdr::runtime::dev::prelude::*;
+
+use super::{Control, StreamItem};
+
+/// The start of a stream: a file, a radio, a clock.
+pub trait Source: Send + 'static {
+    /// What it gives.
+    type Out;
+
+    /// The source's name in a flowgraph.
+    const NAME: &'static str;
+
+    /// Fills the start of `output` and says how far, or None at the end. It may wait, briefly.
+    fn fill(&mut self, output: &mut [Self::Out]) -> anyhow::Result<Option<usize>>;
+}
+
+/// An iterator as a source.
+#[derive(Debug)]
+pub struct Items<I>(pub I);
+
+impl<I: Iterator + Send + 'static> Source for Items<I> {
+    type Out = I::Item;
+    const NAME: &'static str = "source";
+
+    fn fill(&mut self, output: &mut [I::Item]) -> anyhow::Result<Option<usize>> {
+        // Few at a time, so that a stop is not stuck behind a long queue.
+        let filled = output.iter_mut().take(32).zip(&mut self.0);
+        let count = filled.map(|(slot, item)| *slot = item).count();
+        Ok((count > 0).then_some(count))
+    }
+}
+
+/// Runs a [`Source`] on a thread of its own, until it ends, fails or is stopped.
+#[derive(Block)]
+#[blocking]
+pub struct SourceBlock<S>
+where
+    S: Source<Out: StreamItem>,
+{
+    #[output]
+    output: <S::Out as StreamItem>::Writer,
+    source: Option<S>,
+    control: Control,
+}
+
+impl<S: Source<Out: StreamItem>> SourceBlock<S> {
+    /// Wraps a source. A failure goes to `control`, and ends the stream as the end of input would.
+    pub fn new(source: S, control: Control) -> Self {
+        Self {
+            output: S::Out::writer(),
+            source: Some(source),
+            control,
+        }
+    }
+
+    /// Takes the source back after the run.
+    pub fn take(&mut self) -> Option<S> {
+        self.source.take()
+    }
+}
+
+impl<S: Source<Out: StreamItem>> Kernel for SourceBlock<S> {
+    async fn work(
+        &mut self,
+        io: &mut WorkIo,
+        _: &mut MessageOutputs,
+        _: &mut BlockMeta,
+    ) -> Result<()> {
+        let Some(source) = self.source.as_mut().filter(|_| !self.control.is_stopped()) else {
+            io.finished = true;
+            return Ok(());
+        };
+        // Half the buffer at a time lets the reader work on the other half.
+        let half = self.output.max_items().div_ceil(2);
+        let room = self.output.slice();
+        let length = room.len().min(half);
+        if length > 0 {
+            match source.fill(&mut room[..length]) {
+                Ok(Some(count)) => {
+                    self.output.produce(count.min(length));
+                    self.control.advance(count);
+                }
+                Ok(None) => io.finished = true,
+                Err(error) => self.control.fail(error),
+            }
+            io.call_again = true;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,100 @@
+//! The `groupwave` command.
+
+mod keystream;
+mod run;
+mod rx;
+mod session;
+mod sweep;
+mod tx;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{Parser, Subcommand};
+
+use crate::flowgraph::is_wrong_call;
+use crate::io::FileError;
+use crate::simd::Backend;
+
+/// Sends and decodes ciphered group calls with software-defined radio.
+#[derive(Parser)]
+#[command(
+    name = "groupwave",
+    version,
+    after_help = "Start with: groupwave run group_call"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Use these vector instructions, not the fastest: portable, avx2 or avx512.
+    #[arg(long, global = true, value_name = "NAME", display_order = 100)]
+    backend: Option<Backend>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Run),
+    Flowgraphs(run::Flowgraphs),
+    Tx(tx::Tx),
+    Rx(rx::Rx),
+    Sweep(sweep::SweepCommand),
+    Keystream(keystream::KeystreamCommand),
+}
+
+/// How a command that met no error ended.
+enum Status {
+    Done,
+    /// It has said why.
+    NotDone,
+}
+
+impl From<bool> for Status {
+    fn from(done: bool) -> Self {
+        if done { Self::Done } else { Self::NotDone }
+    }
+}
+
+impl Cli {
+    fn run(self) -> Result<Status> {
+        self.backend.map(Backend::force).transpose()?;
+        match self.command {
+            Command::Run(command) => command.run(),
+            Command::Flowgraphs(command) => command.run(),
+            Command::Tx(command) => command.run(),
+            Command::Rx(command) => command.run(),
+            Command::Sweep(command) => command.run(),
+            Command::Keystream(command) => command.run(),
+        }
+    }
+}
+
+/// Writes to standard output. Unlike `print!`, it does not panic when the reader has left.
+fn print(text: impl std::fmt::Display) -> io::Result<()> {
+    let mut stdout = io::stdout().lock();
+    write!(stdout, "{text}").and_then(|()| stdout.flush())
+}
+
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error.chain().any(|cause| {
+        let kind = cause
+            .downcast_ref()
+            .map(io::Error::kind)
+            .or(cause.downcast_ref().map(FileError::kind));
+        kind == Some(io::ErrorKind::BrokenPipe)
+    })
+}
+
+/// Runs the command line of this process.
+pub fn main() -> ExitCode {
+    match Cli::parse().run() {
+        Ok(Status::Done) => ExitCode::SUCCESS,
+        Ok(Status::NotDone) => ExitCode::FAILURE,
+        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            // With standard error gone there is nobody left to tell.
+            let _ = writeln!(io::stderr(), "error: {error:#}");
+            ExitCode::from(if is_wrong_call(&error) { 2 } else { 1 })
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! `groupwave run` and `groupwave flowgraphs`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::session::{Seed, supervise};
+use super::{Status, print};
+use crate::flowgraph::{FlowgraphFile, RunOptions, SHIPPED, WrongCall};
+
+/// Runs a flowgraph file: a transmitter, a simulated channel and any number of receivers.
+#[derive(clap::Args)]
+#[command(after_help = "Example: groupwave run group_call --out out")]
+pub(super) struct Run {
+    /// A TOML file, or the name of a built-in flowgraph.
+    flowgraph: PathBuf,
+    /// The folder for what was sent, and for what each receiver heard.
+    #[arg(long, value_name = "DIR", default_value = "out")]
+    out: PathBuf,
+    #[command(flatten)]
+    seed: Seed,
+}
+
+impl Run {
+    pub fn run(self) -> Result<Status> {
+        let file = FlowgraphFile::open(&self.flowgraph)?;
+        let report = supervise(|control| {
+            file.run(&RunOptions {
+                out: Some(self.out),
+                seed: self.seed.get(),
+                control: control.clone(),
+            })
+        })?;
+        print(&report)?;
+        Ok(report.is_ok().into())
+    }
+}
+
+/// Lists the built-in flowgraphs, or prints one to edit.
+#[derive(clap::Args)]
+#[command(after_help = "Example: groupwave flowgraphs group_call > mine.toml")]
+pub(super) struct Flowgraphs {
+    /// The one to print.
+    name: Option<String>,
+}
+
+impl Flowgraphs {
+    pub fn run(self) -> Result<Status> {
+        let Some(wanted) = self.name else {
+            for (name, toml) in SHIPPED {
+                let title = toml
+                    .lines()
+                    .next()
+                    .unwrap_or_default()
+                    .trim_start_matches("# ");
+                print(format_args!("{name:18} {title}\n"))?;
+            }
+            return Ok(Status::Done);
+        };
+        let (_, toml) = SHIPPED
+            .iter()
+            .find(|(name, _)| *name == wanted)
+            .ok_or_else(|| {
+                let names: Vec<&str> = SHIPPED.iter().map(|(name, _)| *name).collect();
+                WrongCall::because(format!(
+                    "no flowgraph {wanted:?} is built in; there are {}",
+                    names.join(", ")
+                ))
+            })?;
+        print(toml)?;
+        Ok(Status::Done)
+    }
+}

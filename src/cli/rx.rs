@@ -1,0 +1,83 @@
+//! `groupwave rx`.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+
+use super::session::supervise;
+use super::{Status, print};
+use crate::cipher::{A5, A5Cipher};
+use crate::flowgraph::gsm::{DecodeOptions, decode};
+use crate::flowgraph::{Hz, WrongCall};
+use crate::io::recording::Format;
+use crate::text;
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Air {
+    Gsm,
+}
+
+/// Decodes a recording into speech, packets and a summary.
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example: groupwave rx capture.cu8 --rate 2.4M --keys keys.toml --out heard"
+)]
+pub(super) struct Rx {
+    /// Raw samples, SigMF, WAV or gr-gsm bursts; - for standard input.
+    file: PathBuf,
+    /// Samples a second, as in 2M or 100e6/174. [default: from the header, or worked out]
+    #[arg(long, value_name = "HZ")]
+    rate: Option<Hz>,
+    /// cf32, cs16, cs8, cu8 or bursts. [default: from the header or extension, or worked out]
+    #[arg(long, value_name = "F")]
+    format: Option<Format>,
+    /// The frequency at the centre of the recording, which gives frames their ARFCN.
+    #[arg(long, value_name = "HZ")]
+    frequency: Option<Hz>,
+    /// The key file. Without one, only calls in clear are heard.
+    #[arg(long, value_name = "FILE")]
+    keys: Option<PathBuf>,
+    /// The Kc of a dedicated channel of your own.
+    #[arg(long, value_name = "HEX")]
+    kc: Option<String>,
+    /// The cipher of that channel, 1 to 4.
+    #[arg(long, value_name = "N", default_value_t = 1, requires = "kc")]
+    a5: u8,
+    /// The air interface.
+    #[arg(long, value_enum, default_value = "gsm")]
+    air: Air,
+    /// The folder for the results.
+    #[arg(long, value_name = "DIR", default_value = "out")]
+    out: PathBuf,
+}
+
+impl Rx {
+    pub fn run(self) -> Result<Status> {
+        let kc = self
+            .kc
+            .as_deref()
+            .map(|hex| self.cipher(hex).context("--kc"))
+            .transpose()?;
+        let summary = supervise(|control| {
+            let options = DecodeOptions {
+                rate: self.rate.map(|hz| hz.0),
+                format: self.format,
+                centre_hz: self.frequency.map(|hz| hz.0),
+                keys: self.keys,
+                kc,
+                control: control.clone(),
+            };
+            match self.air {
+                Air::Gsm => decode(&self.file, &self.out, &options),
+            }
+        })?;
+        print(format_args!("{summary}Results  {}\n", self.out.display()))?;
+        Ok(summary.verdict.ok.into())
+    }
+
+    fn cipher(&self, hex: &str) -> Result<A5Cipher> {
+        let a5 = A5::from_number(self.a5).filter(|&a5| a5 != A5::A50);
+        let a5 = a5.ok_or_else(|| WrongCall::because("--a5 must be 1 to 4"))?;
+        A5Cipher::new(a5, &text::parse_hex(hex)?).map_err(WrongCall::because)
+    }
+}

@@ -1,0 +1,203 @@
+//! `groupwave sweep`.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use anyhow::{Context, Result};
+
+use super::session::{Seed, supervise};
+use super::{Status, print};
+use crate::blocks::Control;
+use crate::dsp::{ChannelModel, Fading};
+use crate::flowgraph::gsm::{Sweep, Swept};
+use crate::flowgraph::{Hz, WrongCall};
+use crate::io::output::OutputFile;
+use crate::report::Curve;
+
+/// Settings in dB.
+#[derive(Clone)]
+struct Steps(Vec<f64>);
+
+impl FromStr for Steps {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        const FORM: &str =
+            "give up to 200 values from -100 to 100 dB, as in 3,5,8 or FROM:TO or FROM:TO:STEP";
+        let number = |text: &str| {
+            text.trim()
+                .parse()
+                .ok()
+                .filter(|db: &f64| db.abs() <= 100.0)
+                .ok_or(FORM)
+        };
+        let numbers = |separator| {
+            text.split(separator)
+                .map(number)
+                .collect::<Result<Vec<f64>, _>>()
+        };
+        let range = |from: f64, to: f64, step: f64| {
+            let values = (0..=200).map(|n| ((from + f64::from(n) * step) * 1e6).round() / 1e6);
+            values.take_while(|&db| db <= to).collect()
+        };
+        let mut values: Vec<f64> = match numbers(':').as_deref() {
+            Ok(&[from, to]) => range(from, to, 1.0),
+            Ok(&[from, to, step]) => range(from, to, step),
+            _ => numbers(',')?,
+        };
+        values.sort_by(f64::total_cmp);
+        (1..=200)
+            .contains(&values.len())
+            .then_some(Self(values))
+            .ok_or(FORM)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Profile(Option<Fading>);
+
+impl FromStr for Profile {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.eq_ignore_ascii_case("static") {
+            true => Ok(Self(None)),
+            false => text
+                .parse()
+                .map(|fading| Self(Some(fading)))
+                .map_err(|error| format!("{error}, or static")),
+        }
+    }
+}
+
+/// Measures the loss of speech against Es/N0 or C/I, through the simulated channel.
+#[derive(clap::Args)]
+#[command(after_help = "Example: groupwave sweep --fading static,TU50,RA250 --esn0 2:10:2")]
+pub(super) struct SweepCommand {
+    /// Es/N0 in dB, as in 3,5,8 or 0:12:0.5. With --ci, one value. [default: 0:12:2; with --ci, 40]
+    #[arg(long, value_name = "DB", allow_hyphen_values = true)]
+    esn0: Option<Steps>,
+    /// Sweep C/I over these values in dB, against a GMSK interferer.
+    #[arg(long, value_name = "DB", allow_hyphen_values = true)]
+    ci: Option<Steps>,
+    /// How far away the interferer is: 0 for co-channel, 200k for adjacent.
+    #[arg(
+        long,
+        value_name = "HZ",
+        default_value = "0",
+        allow_hyphen_values = true,
+        requires = "ci"
+    )]
+    interferer: Hz,
+    /// A curve for each of these: static, or TU, RA, HT or EQ with a speed in km/h.
+    #[arg(
+        long,
+        value_name = "PROFILES",
+        value_delimiter = ',',
+        default_value = "static"
+    )]
+    fading: Vec<Profile>,
+    /// The error of the receiver's crystal, which moves both frequency and clock.
+    #[arg(long, default_value_t = 4.0, allow_hyphen_values = true)]
+    ppm: f64,
+    /// A further frequency error.
+    #[arg(
+        long,
+        value_name = "HZ",
+        default_value = "0",
+        allow_hyphen_values = true
+    )]
+    offset: Hz,
+    /// How long each point lasts.
+    #[arg(long, value_name = "S", default_value_t = 12.0)]
+    seconds: f64,
+    #[command(flatten)]
+    seed: Seed,
+    /// The folder for sweep.csv and sweep.svg.
+    #[arg(long, value_name = "DIR", default_value = "out")]
+    out: PathBuf,
+}
+
+impl SweepCommand {
+    pub fn run(self) -> Result<Status> {
+        std::fs::create_dir_all(&self.out)
+            .with_context(|| format!("cannot make the folder {}", self.out.display()))?;
+        let curves = supervise(|control| self.measure(control))?;
+        let (column, label) = if self.ci.is_some() {
+            ("ci_db", "C/I")
+        } else {
+            ("esn0_db", "Es/N0")
+        };
+        let [csv, svg] = ["sweep.csv", "sweep.svg"].map(|name| self.out.join(name));
+        OutputFile::save(&csv, Curve::csv(&curves, column).as_bytes())?;
+        OutputFile::save(&svg, Curve::svg(&curves, label)?.as_bytes())?;
+        print(format_args!(
+            "Channel  {label:>5} dB   Frames    Lost   95 % interval   Wrong\n"
+        ))?;
+        for Curve { channel, points } in &curves {
+            for point in points {
+                let [loss, low, high] =
+                    [point.loss(), point.interval.0, point.interval.1].map(|share| 100.0 * share);
+                let (db, sent, wrong) = (point.db, point.sent, point.wrong);
+                print(format_args!(
+                    "{channel:8} {db:8} {sent:8} {loss:6.2} % {low:6.2} to {high:6.2} {wrong:6}\n"
+                ))?;
+            }
+        }
+        print(format_args!(
+            "Wrote {} and {}.\n",
+            csv.display(),
+            svg.display()
+        ))?;
+        Ok(Status::Done)
+    }
+
+    fn measure(&self, control: &Control) -> Result<Vec<Curve>> {
+        let esn0 = self.esn0.clone().map(|steps| steps.0);
+        let (swept, steps, esn0) = match (&self.ci, esn0.as_deref()) {
+            (None, _) => (
+                Swept::Noise,
+                esn0.unwrap_or(vec![0.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0]),
+                None,
+            ),
+            (Some(_), _) if self.interferer.0.abs() > 400e3 => {
+                return Err(WrongCall::because(
+                    "--interferer must be within 400k of the carrier",
+                ));
+            }
+            (Some(ci), None) => (
+                Swept::Interference(self.interferer.0),
+                ci.0.clone(),
+                Some(40.0),
+            ),
+            (Some(ci), Some(&[esn0])) => (
+                Swept::Interference(self.interferer.0),
+                ci.0.clone(),
+                Some(esn0),
+            ),
+            (Some(_), Some(_)) => {
+                return Err(WrongCall::because("with --ci, give --esn0 one value"));
+            }
+        };
+        let channel = ChannelModel {
+            esn0,
+            ppm: self.ppm,
+            offset: self.offset.0,
+            ..ChannelModel::default()
+        };
+        let mut sweep = Sweep::new(swept, channel);
+        (sweep.seconds, sweep.seed) = (self.seconds, self.seed.get());
+        control.expect(sweep.frames()? * (steps.len() * self.fading.len()) as u64);
+        let curve = |&Profile(fading): &Profile| {
+            sweep.channel.fading = fading;
+            let points = steps
+                .iter()
+                .map_while(|&db| sweep.measure(db, control).transpose());
+            Ok(Curve {
+                channel: fading.map_or("static".into(), |fading| fading.to_string()),
+                points: points.collect::<Result<_>>()?,
+            })
+        };
+        self.fading.iter().map(curve).collect()
+    }
+}

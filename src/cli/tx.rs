@@ -1,0 +1,229 @@
+//! `groupwave tx`.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use super::session::{Seed, supervise};
+use super::{Status, print};
+use crate::dsp::{ChannelModel, Fading};
+use crate::flowgraph::gsm::{CallTable, CellTable, GsmFlowgraph, HoppingTable};
+use crate::flowgraph::{Hz, Inputs, OutputTable, RunOptions, WrongCall};
+use crate::gsm::Band;
+use crate::io::recording::Format;
+use crate::keys::{KeyFile, Service};
+
+/// The group of a call in clear that names none.
+const DEFAULT_GROUP: u32 = 299;
+
+/// Sends group calls to a recording.
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example: groupwave tx --speech hello.wav --keys keys.toml --group 299 --out call.sigmf-meta"
+)]
+pub(super) struct Tx {
+    /// A WAV or .gsm file: one for all calls, or one for each. [default: a synthetic voice]
+    #[arg(long, value_name = "FILE")]
+    speech: Vec<PathBuf>,
+    /// The key file. Without one, the calls are in clear.
+    #[arg(long, value_name = "FILE")]
+    keys: Option<PathBuf>,
+    /// The group to call. Repeat it for up to seven calls.
+    #[arg(long, value_name = "ID", value_delimiter = ',')]
+    group: Vec<u32>,
+    /// The recording, or - for standard output. Its extension picks the format.
+    #[arg(long, value_name = "FILE", default_value = "call.sigmf-meta")]
+    out: PathBuf,
+    /// cf32, cs16, cs8, cu8 or bursts, in place of what the extension says.
+    #[arg(long, value_name = "F")]
+    format: Option<Format>,
+    /// Samples a second, as in 2M or 100e6/174. [default: 13e6/12]
+    #[arg(long, value_name = "HZ")]
+    rate: Option<Hz>,
+    #[command(flatten, next_help_heading = "Calls")]
+    calls: Calls,
+    #[command(flatten, next_help_heading = "Cell")]
+    cell: Cell,
+    #[command(flatten, next_help_heading = "Simulated channel")]
+    channel: Channel,
+}
+
+#[derive(clap::Args)]
+struct Calls {
+    /// vgcs or vbs. [default: as in the key file]
+    #[arg(long, value_parser = by_name::<Service>)]
+    service: Option<Service>,
+    /// Which of the group's keys, 0 or 1. [default: the first with calls left]
+    #[arg(long, value_name = "N")]
+    vk_id: Option<u8>,
+    /// The digits of the call reference before the group ID. [default: 12345]
+    #[arg(long, value_name = "N")]
+    area: Option<u32>,
+    /// Each call's timeslot. [default: 1, 2 and so on]
+    #[arg(long, value_name = "N", value_delimiter = ',')]
+    timeslot: Vec<u8>,
+    /// Repeat or cut the speech to this length.
+    #[arg(long, value_name = "S")]
+    seconds: Option<f64>,
+    /// Hop over these carriers, as in 59,60,61. With one, the calls stay on it.
+    #[arg(long, value_name = "ARFCNS", value_delimiter = ',')]
+    hop: Vec<u16>,
+    /// The hopping sequence number; 0 is cyclic.
+    #[arg(long, value_name = "N", default_value_t = 1, requires = "hop")]
+    hsn: u8,
+    /// The mobile allocation index offset.
+    #[arg(long, value_name = "N", default_value_t = 0, requires = "hop")]
+    maio: u8,
+}
+
+#[derive(clap::Args)]
+struct Cell {
+    /// The first frame number.
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    first_fn: u32,
+    /// CELL_GLOBAL_COUNT in that frame.
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    count: u8,
+    /// The BCCH carrier. [default: 60]
+    #[arg(long, value_name = "N")]
+    arfcn: Option<u16>,
+    /// gsm850, gsm900, dcs1800 or pcs1900. [default: that of the ARFCN]
+    #[arg(long, value_parser = by_name::<Band>)]
+    band: Option<Band>,
+    /// MCC and MNC. [default: 001-01, the test network]
+    #[arg(long, value_name = "MCC-MNC")]
+    plmn: Option<String>,
+    /// The location area code. [default: 1]
+    #[arg(long, value_name = "N")]
+    lac: Option<u16>,
+    /// The cell identity. [default: 1]
+    #[arg(long, value_name = "N")]
+    ci: Option<u16>,
+    /// NCC times 8, plus BCC. [default: 7]
+    #[arg(long, value_name = "N")]
+    bsic: Option<u8>,
+}
+
+#[derive(clap::Args)]
+struct Channel {
+    /// Add noise, to this Es/N0.
+    #[arg(long, value_name = "DB", allow_hyphen_values = true)]
+    esn0: Option<f64>,
+    /// Add fading, as in TU50, RA250 or HT100.
+    #[arg(long, value_name = "PROFILE")]
+    fading: Option<Fading>,
+    /// Record as a radio whose crystal runs this fast.
+    #[arg(long, value_name = "PPM", allow_hyphen_values = true)]
+    crystal: Option<f64>,
+    /// Put the carrier this far from the centre.
+    #[arg(long, value_name = "HZ", allow_hyphen_values = true)]
+    offset: Option<Hz>,
+    #[command(flatten)]
+    seed: Seed,
+}
+
+/// Reads a value by the name that it has in files.
+pub(super) fn by_name<T: serde::de::DeserializeOwned>(
+    name: &str,
+) -> Result<T, serde::de::value::Error> {
+    T::deserialize(serde::de::value::StrDeserializer::new(&name.to_lowercase()))
+}
+
+impl Channel {
+    fn model(&self) -> Option<ChannelModel> {
+        let model = ChannelModel {
+            esn0: self.esn0,
+            fading: self.fading,
+            ppm: self.crystal.unwrap_or(0.0),
+            offset: self.offset.map_or(0.0, |hz| hz.0),
+            dc: 0.0,
+        };
+        (model != ChannelModel::default()).then_some(model)
+    }
+}
+
+impl Tx {
+    pub fn run(self) -> Result<Status> {
+        let flowgraph = GsmFlowgraph {
+            rate: self.rate,
+            keys: self.keys.clone(),
+            call: self.call_tables()?,
+            cell: CellTable {
+                plmn: self.cell.plmn,
+                lac: self.cell.lac,
+                ci: self.cell.ci,
+                bsic: self.cell.bsic,
+                band: self.cell.band,
+                arfcn: self.cell.arfcn,
+                first_fn: self.cell.first_fn,
+                count: self.cell.count,
+            },
+            output: Some(OutputTable {
+                file: self.out.clone(),
+                format: self.format,
+                channel: self.channel.model(),
+            }),
+            ..GsmFlowgraph::default()
+        };
+        let report = supervise(|control| {
+            let options = RunOptions {
+                out: None,
+                seed: self.channel.seed.get(),
+                control: control.clone(),
+            };
+            flowgraph.run(&mut Inputs::default(), &options)
+        })?;
+        match self.out == Path::new("-") {
+            true => write!(std::io::stderr(), "{report}")?,
+            false => print(format_args!("{report}Wrote {}.\n", self.out.display()))?,
+        }
+        Ok(Status::Done)
+    }
+
+    fn groups(&self) -> Result<Vec<u32>> {
+        match (&self.keys, &self.group[..]) {
+            (None, []) => Ok(vec![DEFAULT_GROUP]),
+            (Some(path), []) => match &KeyFile::read(path)?.groups()[..] {
+                [only] => Ok(vec![only.id.get()]),
+                all => Err(WrongCall::because(format!(
+                    "the key file has {} groups; name one with --group",
+                    all.len()
+                ))),
+            },
+            (_, groups) => Ok(groups.to_vec()),
+        }
+    }
+
+    fn call_tables(&self) -> Result<Vec<CallTable>> {
+        let (groups, calls) = (self.groups()?, &self.calls);
+        for (flag, given) in [
+            ("--speech", self.speech.len()),
+            ("--timeslot", calls.timeslot.len()),
+        ] {
+            if given > 1 && given != groups.len() {
+                return Err(WrongCall::because(format!(
+                    "{flag} is given {given} times; give it once for each --group"
+                )));
+            }
+        }
+        let table = |(number, &group): (usize, &u32)| CallTable {
+            group,
+            service: calls.service,
+            area: calls.area,
+            a5: self.keys.is_none().then_some(0),
+            vk_id: calls.vk_id,
+            priority: None,
+            timeslot: calls.timeslot.get(number).copied(),
+            hopping: (!calls.hop.is_empty()).then(|| HoppingTable {
+                arfcns: calls.hop.clone(),
+                hsn: calls.hsn,
+                maio: calls.maio,
+            }),
+            speech: self.speech.get(number).or(self.speech.first()).cloned(),
+            delay: None,
+            seconds: calls.seconds,
+        };
+        Ok(groups.iter().enumerate().map(table).collect())
+    }
+}

@@ -1,0 +1,274 @@
+//! What the air and a cheap radio do to a signal.
+
+use num_complex::Complex32;
+use rand::{Rng, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::fading::{Fader, Fading};
+use super::{Mixer, Resampler, ratio};
+use crate::stage::Stage;
+
+/// The faults of one path from a transmitter to a receiver. The default has none.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ChannelModel {
+    /// Energy of a symbol over the density of the noise, in dB. None adds no noise.
+    pub esn0: Option<f64>,
+    /// Echoes and Doppler spread.
+    pub fading: Option<Fading>,
+    /// How fast the one crystal behind the receiver's tuner and sampler runs, in parts a million.
+    pub ppm: f64,
+    /// Hz from the centre of the received band to the carrier.
+    pub offset: f64,
+    /// The DC spike, in signal amplitudes.
+    pub dc: f64,
+}
+
+/// What a channel must know of the signal that it carries.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Signal {
+    /// Samples a second.
+    pub rate: f64,
+    /// Symbols a second, which Es/N0 refers to.
+    pub symbol_rate: f64,
+    /// The radio frequency, which scales Doppler and crystal error.
+    pub carrier_hz: f64,
+    /// The mean power of the samples while the wanted signal is on.
+    pub power: f64,
+}
+
+impl Signal {
+    /// Describes a signal; see the fields.
+    pub fn new(rate: f64, symbol_rate: f64, carrier_hz: f64, power: f64) -> Self {
+        Self {
+            rate,
+            symbol_rate,
+            carrier_hz,
+            power,
+        }
+    }
+}
+
+/// A value of a channel that is out of range.
+#[derive(Debug, thiserror::Error)]
+#[error("the channel's {name} must be from {least} to {most}")]
+pub struct ChannelError {
+    name: &'static str,
+    least: f64,
+    most: f64,
+}
+
+type Waveform = Box<dyn FnMut(&mut Vec<Complex32>) + Send>;
+
+struct Interferer {
+    waveform: Waveform,
+    amplitude: f32,
+    fader: Option<Fader>,
+    mixer: Mixer,
+    ready: Vec<Complex32>,
+}
+
+/// A simulated channel: fading, interference, crystal error, noise and DC, in that order.
+pub struct Channel {
+    model: ChannelModel,
+    signal: Signal,
+    rng: Xoshiro256PlusPlus,
+    fader: Option<Fader>,
+    interferers: Vec<Interferer>,
+    resampler: Resampler,
+    mixer: Mixer,
+    /// The standard deviation of the noise in I and in Q.
+    sigma: f32,
+    gain: f32,
+    air: Vec<Complex32>,
+}
+
+impl Channel {
+    /// The same seed gives the same fading and noise.
+    pub fn new(model: &ChannelModel, signal: Signal, seed: u64) -> Result<Self, ChannelError> {
+        let within = |name, value: f64, least, most| match (least..=most).contains(&value) {
+            true => Ok(()),
+            false => Err(ChannelError { name, least, most }),
+        };
+        let edge = (signal.rate / 2.0).floor();
+        within("sample rate", signal.rate, 1e3, 1e9)?;
+        within("esn0", model.esn0.unwrap_or(0.0), -50.0, 200.0)?;
+        within("ppm", model.ppm, -1000.0, 1000.0)?;
+        within("offset", model.offset, -edge, edge)?;
+        within("dc", model.dc, 0.0, 1000.0)?;
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let fader = |fading| Fader::new(fading, signal.rate, signal.carrier_hz, &mut rng);
+        let noise = |esn0| signal.power * signal.rate / signal.symbol_rate / ratio(esn0);
+        let error = model.ppm * 1e-6;
+        Ok(Self {
+            model: *model,
+            signal,
+            fader: model.fading.map(fader),
+            rng,
+            interferers: Vec::new(),
+            resampler: Resampler::new(1.0, 1.0 + error).ok_or(ChannelError {
+                name: "ppm",
+                least: -1000.0,
+                most: 1000.0,
+            })?,
+            mixer: Mixer::new(model.offset - error * signal.carrier_hz, signal.rate),
+            sigma: (model.esn0.map_or(0.0, noise) / 2.0).sqrt() as f32,
+            gain: 1.0,
+            air: Vec::new(),
+        })
+    }
+
+    /// Adds another transmitter, `offset_hz` away and `c_to_i_db` weaker, which fades on its own.
+    ///
+    /// Each call of `waveform` must append more of its samples, at unit power.
+    pub fn with_interferer(
+        mut self,
+        waveform: impl FnMut(&mut Vec<Complex32>) + Send + 'static,
+        offset_hz: f64,
+        c_to_i_db: f64,
+    ) -> Self {
+        let signal = self.signal;
+        let fader = |fading| Fader::new(fading, signal.rate, signal.carrier_hz, &mut self.rng);
+        let fader = self.model.fading.map(fader);
+        self.interferers.push(Interferer {
+            waveform: Box::new(waveform),
+            amplitude: (signal.power / ratio(c_to_i_db)).sqrt() as f32,
+            fader,
+            mixer: Mixer::new(offset_hz, signal.rate),
+            ready: Vec::new(),
+        });
+        self
+    }
+
+    /// Scales signal, noise and DC together to a quarter of full scale, as a radio's gain would.
+    pub fn with_headroom(mut self) -> Self {
+        let signal = self.signal.power * (1.0 + self.model.dc.powi(2));
+        self.gain = 0.25 / (signal as f32 + 2.0 * self.sigma.powi(2)).sqrt();
+        self
+    }
+
+    fn pass(&mut self, input: &[Complex32], last: bool, output: &mut Vec<Complex32>) {
+        self.air.clear();
+        fade(&mut self.fader, input, last, &mut self.air);
+        for interferer in &mut self.interferers {
+            interferer.add_to(&mut self.air);
+        }
+        let old = output.len();
+        self.resampler.process(&self.air, output);
+        if last {
+            self.resampler.finish(output);
+        }
+        self.mixer.mix(&mut output[old..]);
+        let dc = Complex32::new(0.8, 0.6) * (self.model.dc * self.signal.power.sqrt()) as f32;
+        for sample in &mut output[old..] {
+            if self.sigma > 0.0 {
+                let mut normal = || self.rng.sample::<f32, _>(StandardNormal);
+                *sample += Complex32::new(normal(), normal()) * self.sigma;
+            }
+            *sample = (*sample + dc) * self.gain;
+        }
+    }
+}
+
+fn fade(fader: &mut Option<Fader>, input: &[Complex32], last: bool, output: &mut Vec<Complex32>) {
+    match fader {
+        Some(fader) => fader.fade(input, last, output),
+        None => output.extend_from_slice(input),
+    }
+}
+
+impl Interferer {
+    fn add_to(&mut self, air: &mut [Complex32]) {
+        let mut sent = Vec::new();
+        while self.ready.len() < air.len() {
+            sent.clear();
+            (self.waveform)(&mut sent);
+            if sent.is_empty() {
+                break;
+            }
+            let old = self.ready.len();
+            fade(&mut self.fader, &sent, false, &mut self.ready);
+            self.mixer.mix(&mut self.ready[old..]);
+        }
+        let count = air.len().min(self.ready.len());
+        for (sample, other) in air.iter_mut().zip(self.ready.drain(..count)) {
+            *sample += other * self.amplitude;
+        }
+    }
+}
+
+impl Stage for Channel {
+    type In = Complex32;
+    type Out = Complex32;
+    const NAME: &'static str = "simulated channel";
+
+    fn process(&mut self, input: &[Complex32], output: &mut Vec<Complex32>) {
+        self.pass(input, false, output);
+    }
+
+    fn finish(&mut self, output: &mut Vec<Complex32>) {
+        self.pass(&[], true, output);
+    }
+
+    fn batch(&self) -> usize {
+        8192
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::energy;
+
+    fn through(model: ChannelModel, rate: f64, length: usize) -> Vec<Complex32> {
+        let channel = Channel::new(&model, Signal::new(rate, rate / 4.0, 900e6, 1.0), 7).unwrap();
+        channel.run(&vec![Complex32::ONE; length])
+    }
+
+    fn autocorrelation(samples: &[Complex32], lag: usize) -> Complex32 {
+        let pairs = samples[lag..].iter().zip(samples);
+        pairs.map(|(a, b)| a * b.conj()).sum::<Complex32>() / (samples.len() - lag) as f32
+    }
+
+    #[test]
+    fn noise_follows_esn0_and_the_oversampling() {
+        let model = ChannelModel {
+            esn0: Some(10.0),
+            ..Default::default()
+        };
+        let noise: Vec<_> = through(model, 1e6, 50_000)
+            .iter()
+            .map(|x| x - 1.0)
+            .collect();
+        assert!((energy(&noise) / 50_000.0 - 0.4).abs() < 0.01);
+    }
+
+    #[test]
+    fn a_fast_crystal_takes_more_samples_and_tunes_high() {
+        let model = ChannelModel {
+            ppm: 50.0,
+            ..Default::default()
+        };
+        let output = through(model, 1e6, 100_000);
+        assert!(output.len().abs_diff(100_005) <= 1);
+        let hz = autocorrelation(&output[100..10_000], 1).arg() / std::f32::consts::TAU * 1e6;
+        assert!((hz + 45_000.0).abs() < 20.0, "{hz}");
+    }
+
+    #[test]
+    fn fading_has_unit_power_and_the_classical_doppler_spectrum() {
+        let model = ChannelModel {
+            fading: Some("TU120".parse().unwrap()),
+            ..Default::default()
+        };
+        let output = through(model, 1e4, 200_000);
+        let power = energy(&output) / 200_000.0;
+        assert!((power - 1.0).abs() < 0.1, "{power}");
+        // At 100 Hz of Doppler, J0 is 0.64 after 2 ms and has its first zero at 3.8 ms.
+        assert!((autocorrelation(&output, 20).re / power - 0.64).abs() < 0.05);
+        assert!((autocorrelation(&output, 38).re / power).abs() < 0.08);
+    }
+}

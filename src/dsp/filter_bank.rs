@@ -1,0 +1,164 @@
+//! Narrow channels out of a wide band, by overlap-save: one FFT serves them all.
+
+use std::f64::consts::PI;
+use std::sync::Arc;
+
+use num_complex::Complex32;
+use rustfft::{Fft, FftPlanner};
+
+use super::{energy, phasor, smooth_length};
+
+/// The length of a channel's inverse FFT.
+const NARROW: usize = 1024;
+/// One part in this many is dropped at each end of a block.
+const MARGIN: usize = 32;
+/// Samples that one block gives for a channel.
+pub(crate) const CHUNK: usize = NARROW - 2 * NARROW / MARGIN;
+
+/// Block `b` covers input samples `b * hop()` onwards, and gives outputs `b * CHUNK` onwards.
+pub(crate) struct FilterBank {
+    rate: f64,
+    forward: Arc<dyn Fft<f32>>,
+    inverse: Arc<dyn Fft<f32>>,
+    /// The filter, from its lowest bin to its highest.
+    response: Vec<f32>,
+}
+
+impl FilterBank {
+    /// Channels come at `channel_rate` or up to 12 % less. They are flat to 0.3 of that rate.
+    pub fn new(rate: f64, channel_rate: f64) -> Self {
+        let parts = (NARROW as f64 * rate / channel_rate / MARGIN as f64 - 1e-6).ceil();
+        let wide = MARGIN * smooth_length(parts as usize);
+        let response = (0..NARROW).map(|bin| {
+            let distance = (bin as f64 / NARROW as f64 - 0.5).abs();
+            let fall = ((distance - 0.33) / 0.17).clamp(0.0, 1.0);
+            ((0.5 + 0.5 * (PI * fall).cos()) / wide as f64) as f32
+        });
+        let mut planner = FftPlanner::new();
+        Self {
+            rate,
+            forward: planner.plan_fft_forward(wide),
+            inverse: planner.plan_fft_inverse(NARROW),
+            response: response.collect(),
+        }
+    }
+
+    /// Input samples that one block reads.
+    pub fn length(&self) -> usize {
+        self.forward.len()
+    }
+
+    /// Input samples that a block reads before its own.
+    pub fn margin(&self) -> usize {
+        self.length() / MARGIN
+    }
+
+    /// Input samples from one block to the next.
+    pub fn hop(&self) -> usize {
+        self.length() - 2 * self.margin()
+    }
+
+    pub fn bin_hz(&self) -> f64 {
+        self.rate / self.length() as f64
+    }
+
+    pub fn channel_rate(&self) -> f64 {
+        self.bin_hz() * NARROW as f64
+    }
+
+    /// Room for the FFTs to work in.
+    pub fn scratch(&self) -> Vec<Complex32> {
+        let forward = self.forward.get_immutable_scratch_len();
+        vec![Complex32::ZERO; forward.max(self.inverse.get_inplace_scratch_len()) + NARROW]
+    }
+
+    /// The spectrum of the `length()` samples of a block, times `gain`.
+    pub fn transform(
+        &self,
+        block: &[Complex32],
+        gain: f32,
+        spectrum: &mut [Complex32],
+        scratch: &mut [Complex32],
+    ) {
+        (self.forward).process_immutable_with_scratch(block, spectrum, scratch);
+        spectrum.iter_mut().for_each(|bin| *bin *= gain);
+    }
+
+    /// The `count` bins from `first` up, in as many pieces as the spectrum's ends cut them into.
+    fn bins(
+        spectrum: &[Complex32],
+        first: i64,
+        mut count: usize,
+    ) -> impl Iterator<Item = &[Complex32]> {
+        let mut at = first.rem_euclid(spectrum.len() as i64) as usize;
+        std::iter::from_fn(move || {
+            let piece = &spectrum[at..spectrum.len().min(at + count)];
+            (at, count) = (0, count - piece.len());
+            (!piece.is_empty()).then_some(piece)
+        })
+    }
+
+    /// The power within `half_width_hz` of a bin.
+    pub fn power(&self, spectrum: &[Complex32], bin: i64, half_width_hz: f64) -> f32 {
+        let half = (half_width_hz / self.bin_hz()) as usize;
+        let pieces = Self::bins(spectrum, bin - half as i64, 2 * half + 1);
+        pieces.map(energy).sum::<f32>() / (self.length() as f32).powi(2)
+    }
+
+    /// The channel around a bin, with a phase that runs on from the block before.
+    pub fn extract(
+        &self,
+        spectrum: &[Complex32],
+        block: u64,
+        bin: i64,
+        scratch: &mut [Complex32],
+    ) -> [Complex32; CHUNK] {
+        let (narrow, scratch) = scratch.split_at_mut(NARROW);
+        let (above, below) = narrow.split_at_mut(NARROW / 2);
+        for (half, offset) in [(below, 0), (above, NARROW / 2)] {
+            let mut done = 0;
+            let first = bin + offset as i64 - NARROW as i64 / 2;
+            for piece in Self::bins(spectrum, first, NARROW / 2) {
+                let weighted = piece.iter().zip(&self.response[offset + done..]);
+                for (to, (from, weight)) in half[done..].iter_mut().zip(weighted) {
+                    *to = from * weight;
+                }
+                done += piece.len();
+            }
+        }
+        self.inverse.process_with_scratch(narrow, scratch);
+        let start_in_margins = (block % MARGIN as u64) as i64 * (MARGIN as i64 - 2) - 1;
+        let turn = phasor(-((bin * start_in_margins) as f64) / MARGIN as f64);
+        let own = &narrow[NARROW / MARGIN..][..CHUNK];
+        std::array::from_fn(|n| own[n] * turn)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tone_comes_out_continuous_and_a_far_one_does_not() {
+        for rate in [1e6, 2.4e6] {
+            let bank = FilterBank::new(rate, 541_667.0);
+            let bin = (-150e3 / bank.bin_hz()) as i64;
+            let hz = bin as f64 * bank.bin_hz() + 60e3;
+            let signal = |n: f64| phasor(hz * n / rate) + phasor((hz + 350e3) * n / rate);
+            let (mut spectrum, mut scratch) =
+                (vec![Complex32::ZERO; bank.length()], bank.scratch());
+            for block in [0, 1, 77] {
+                let first = (block * bank.hop()) as f64 - bank.margin() as f64;
+                let input: Vec<_> = (0..bank.length())
+                    .map(|n| signal(first + n as f64))
+                    .collect();
+                bank.transform(&input, 1.0, &mut spectrum, &mut scratch);
+                let output = bank.extract(&spectrum, block as u64, bin, &mut scratch);
+                for (n, got) in output.iter().enumerate() {
+                    let wanted = phasor(60e3 * (block * CHUNK + n) as f64 / bank.channel_rate());
+                    assert!((got - wanted).norm() < 2e-3, "{rate} {block} {n}");
+                }
+            }
+        }
+    }
+}

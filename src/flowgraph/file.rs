@@ -1,0 +1,126 @@
+//! A flowgraph file of any air interface.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use serde::Deserialize;
+
+use super::gsm::GsmFlowgraph;
+use crate::blocks::Control;
+use crate::report::RunReport;
+use crate::text;
+
+macro_rules! shipped {
+    ($($name:literal),+ $(,)?) => {
+        &[$(($name, include_str!(concat!("../../flowgraphs/", $name, ".toml")))),+]
+    };
+}
+
+/// The flowgraphs that are built in: each name, with its text.
+pub const SHIPPED: &[(&str, &str)] = shipped!["group_call", "hopping", "many_receivers"];
+
+/// How to run a flowgraph.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RunOptions {
+    /// The folder for what was sent and heard. Without one, only `[output]` is written.
+    pub out: Option<PathBuf>,
+    /// Makes fading and noise repeatable. It never feeds a key, a VSTK_RAND or a counter.
+    pub seed: u64,
+    /// Stops the run, and shows its progress.
+    pub control: Control,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Air {
+    #[default]
+    Gsm,
+}
+
+#[derive(Debug)]
+enum Content {
+    Gsm(GsmFlowgraph),
+}
+
+/// A flowgraph file that has been read.
+#[derive(Debug)]
+pub struct FlowgraphFile {
+    content: Content,
+    /// None for one that is built in.
+    path: Option<PathBuf>,
+}
+
+impl FlowgraphFile {
+    /// Reads a file, or takes the built-in flowgraph of that name if there is no such file.
+    pub fn open(path: &Path) -> Result<Self> {
+        let shipped = SHIPPED
+            .iter()
+            .find(|(name, _)| path == Path::new(name) && !path.is_file());
+        if let Some((_, toml)) = shipped {
+            return Self::parse(toml);
+        }
+        let file = Self::parse(&text::read(path)?).with_context(|| path.display().to_string())?;
+        Ok(Self {
+            path: Some(path.to_owned()),
+            ..file
+        })
+    }
+
+    /// Reads the text of one. Its paths are taken from the working directory.
+    pub fn parse(toml: &str) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Head {
+            #[serde(default)]
+            air: Air,
+        }
+        let content = match text::parse_toml::<Head>(toml)?.air {
+            Air::Gsm => Content::Gsm(text::parse_toml(toml)?),
+        };
+        Ok(Self {
+            content,
+            path: None,
+        })
+    }
+
+    /// Runs it to its end, or until it is stopped, and writes its results.
+    pub fn run(&self, options: &RunOptions) -> Result<RunReport> {
+        let mut inputs = Inputs::beside(self.path.as_deref());
+        match &self.content {
+            Content::Gsm(flowgraph) => flowgraph.run(&mut inputs, options),
+        }
+    }
+}
+
+/// The files that a run reads, which none of its results may replace.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Inputs {
+    folder: PathBuf,
+    paths: Vec<PathBuf>,
+}
+
+impl Inputs {
+    /// Relative paths start from the folder of the flowgraph file, if there is one.
+    fn beside(flowgraph: Option<&Path>) -> Self {
+        Self {
+            folder: flowgraph
+                .and_then(Path::parent)
+                .map(Path::to_owned)
+                .unwrap_or_default(),
+            paths: flowgraph.into_iter().map(Path::to_owned).collect(),
+        }
+    }
+
+    /// Notes a file as an input, and gives the path to open it by.
+    pub fn add(&mut self, path: &Path) -> PathBuf {
+        let path = self.folder.join(path);
+        self.paths.push(path.clone());
+        path
+    }
+
+    /// Gives `output` back unless it is one of the inputs.
+    pub fn spare(&self, output: PathBuf) -> Result<PathBuf> {
+        crate::io::output::check_not_input(&output, &self.paths)?;
+        Ok(output)
+    }
+}

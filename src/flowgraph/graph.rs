@@ -1,0 +1,163 @@
+//! Builds and runs a FutureSDR flowgraph, one typed stream at a time.
+
+use std::marker::PhantomData;
+
+use anyhow::{Context, Result, anyhow};
+use futuresdr::prelude::{BlockId, BlockRef, Flowgraph, Runtime};
+use futuresdr::runtime::config;
+
+use crate::blocks::{Control, Sink, SinkBlock, Source, SourceBlock, StageBlock, StreamItem};
+use crate::stage::Stage;
+
+/// A block's output. Samples may feed any number of blocks, other items one.
+#[derive(Debug)]
+pub struct Port<T> {
+    block: BlockId,
+    item: PhantomData<T>,
+}
+
+impl<T> Clone for Port<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Port<T> {}
+
+type Take<S> = Box<dyn FnOnce(&mut Flowgraph) -> Option<S>>;
+
+/// Gets a source or sink back from a [`Finished`] flowgraph.
+pub struct Handle<S>(Take<S>);
+
+/// A flowgraph under construction.
+pub struct Graph {
+    flowgraph: Flowgraph,
+    control: Control,
+}
+
+/// A flowgraph that has run.
+pub struct Finished {
+    flowgraph: Flowgraph,
+    control: Control,
+}
+
+impl Graph {
+    /// An empty flowgraph, which `control` can stop.
+    pub fn new(control: &Control) -> Self {
+        // By default FutureSDR opens a control port and logs to standard output.
+        config::set("ctrlport_enable", false);
+        config::set("log_level", "off");
+        config::set("queue_size", 8192);
+        config::set("stack_size", 16 << 20);
+        Self {
+            flowgraph: Flowgraph::new(),
+            control: control.clone(),
+        }
+    }
+
+    /// Starts a stream.
+    pub fn source<S: Source<Out: StreamItem>>(&mut self, source: S) -> (Port<S::Out>, Handle<S>) {
+        let block = (self.flowgraph).add(SourceBlock::new(source, self.control.clone()));
+        let take = move |graph: &mut Flowgraph| graph.block_mut(&block).ok()?.take();
+        (port(&block), Handle(Box::new(take)))
+    }
+
+    /// Passes a stream through a stage.
+    pub fn stage<S>(&mut self, input: &Port<S::In>, stage: S) -> Result<Port<S::Out>>
+    where
+        S: Stage<In: StreamItem, Out: StreamItem>,
+    {
+        let block = self.flowgraph.add(StageBlock::new(stage));
+        self.connect(input.block, block.into(), S::NAME)?;
+        Ok(port(&block))
+    }
+
+    /// Ends a stream.
+    pub fn sink<S>(&mut self, input: &Port<S::In>, sink: S) -> Result<Handle<S>>
+    where
+        S: Sink<In: StreamItem>,
+    {
+        let block = (self.flowgraph).add(SinkBlock::new(sink, self.control.clone()));
+        self.connect(input.block, block.into(), S::NAME)?;
+        let take = move |graph: &mut Flowgraph| graph.block_mut(&block).ok()?.take();
+        Ok(Handle(Box::new(take)))
+    }
+
+    fn connect(&mut self, from: BlockId, to: BlockId, name: &str) -> Result<()> {
+        (self.flowgraph.stream_dyn(from, "output", to, "input"))
+            .with_context(|| format!("cannot connect the block `{name}`"))
+    }
+
+    /// Runs until every source has ended and all that it gave has reached the sinks.
+    pub fn run(self) -> Result<Finished> {
+        Ok(Finished {
+            flowgraph: (Runtime::new().run(self.flowgraph)).context("the flowgraph failed")?,
+            control: self.control,
+        })
+    }
+}
+
+fn port<K: futuresdr::runtime::dev::Kernel, T>(block: &BlockRef<K>) -> Port<T> {
+    Port {
+        block: block.into(),
+        item: PhantomData,
+    }
+}
+
+impl Finished {
+    /// Takes a source or sink back. For a sink that failed, this is the run's first error.
+    pub fn take<S>(&mut self, handle: Handle<S>) -> Result<S> {
+        match (handle.0)(&mut self.flowgraph) {
+            Some(taken) => Ok(taken),
+            None => self.check().and(Err(anyhow!("an output failed"))),
+        }
+    }
+
+    /// The first error of a source or sink. Ask after saving what the others gathered.
+    pub fn check(&self) -> Result<()> {
+        self.control.take_failure()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::blocks::Items;
+    use crate::dsp::{Complex32, Resampler};
+
+    fn ramp() -> impl Iterator<Item = Complex32> {
+        (0..).map(|n| Complex32::new((n % 1000) as f32, 0.0))
+    }
+
+    #[test]
+    fn every_reader_gets_the_whole_stream_as_the_bare_stage_gives_it() {
+        let input: Vec<_> = ramp().take(150_000).collect();
+        let stage = Resampler::new(2.0, 3.0).unwrap();
+        let mut graph = Graph::new(&Control::default());
+        let (source, _) = graph.source(Items(input.clone().into_iter()));
+        let resampled = graph.stage(&source, stage.clone()).unwrap();
+        let sinks = [&source, &resampled].map(|port| graph.sink(port, Vec::new()).unwrap());
+        let mut finished = graph.run().unwrap();
+        let [plain, resampled] = sinks.map(|sink| finished.take(sink).unwrap());
+        assert!(plain == input && resampled == stage.run(&input));
+    }
+
+    #[test]
+    fn a_failing_sink_ends_an_endless_source_and_spares_the_others() {
+        struct Full;
+        impl Sink for Full {
+            type In = Complex32;
+            const NAME: &'static str = "full";
+            fn write(&mut self, _: &[Complex32]) -> Result<()> {
+                Err(anyhow!("disk full"))
+            }
+        }
+        let mut graph = Graph::new(&Control::default());
+        let (source, _) = graph.source(Items(ramp()));
+        let full = graph.sink(&source, Full).unwrap();
+        let other = graph.sink(&source, Vec::new()).unwrap();
+        let mut finished = graph.run().unwrap();
+        assert!(!finished.take(other).unwrap().is_empty());
+        assert_eq!(finished.take(full).err().unwrap().to_string(), "disk full");
+    }
+}

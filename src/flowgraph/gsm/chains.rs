@@ -1,0 +1,90 @@
+//! The chains of blocks that every GSM command is built from.
+
+use anyhow::Result;
+use num_complex::Complex32;
+
+use crate::blocks::Source;
+use crate::dsp::Signal;
+use crate::flowgraph::{Graph, Handle, Port, WrongCall};
+use crate::gsm::coding::{Decoder, Deinterleaver, Encoder, Interleaver};
+use crate::gsm::mobile::Follower;
+use crate::gsm::modem::{Channelizer, Equaliser, Modulator, SoftBurst, Synchroniser, TdmaFrame};
+use crate::gsm::network::{Multiplexer, Network, Schedule};
+use crate::gsm::{Item, Message, SYMBOL_RATE, Time, XorKeystream};
+
+/// Gives the frames of a schedule, one after another.
+#[derive(Debug)]
+pub struct Clock {
+    now: Time,
+    end: Time,
+}
+
+impl Clock {
+    /// The first frame that has not been given.
+    pub fn now(&self) -> Time {
+        self.now
+    }
+}
+
+impl Source for Clock {
+    type Out = Time;
+    const NAME: &'static str = "frame clock";
+
+    fn fill(&mut self, output: &mut [Time]) -> Result<Option<usize>> {
+        // Few at a time, so that a stop is not stuck behind a long queue.
+        let frames = output.iter_mut().take(52).zip(self.now.until(self.end));
+        let count = frames.map(|(slot, time)| *slot = time).count();
+        self.now = self.now + count as i64;
+        Ok((count > 0).then_some(count))
+    }
+}
+
+/// Adds a cell: speech, code, interleave, XOR keystream, bursts, TDMA frames.
+pub fn frames(graph: &mut Graph, schedule: &Schedule) -> Result<(Port<TdmaFrame>, Handle<Clock>)> {
+    let (times, clock) = graph.source(Clock {
+        now: schedule.start(),
+        end: schedule.end(),
+    });
+    let messages = graph.stage(&times, Network::new(schedule))?;
+    let blocks = graph.stage(&messages, Encoder)?;
+    let bursts = graph.stage(&blocks, Interleaver::default())?;
+    let bursts = graph.stage(&bursts, XorKeystream::default())?;
+    Ok((graph.stage(&bursts, Multiplexer::new(schedule))?, clock))
+}
+
+/// The modulator of a cell, and the signal that it makes.
+pub fn modulator(schedule: &Schedule, rate: f64) -> Result<(Modulator, Signal)> {
+    let modulator = Modulator::new(rate, &schedule.offsets()).map_err(WrongCall::because)?;
+    let signal = Signal::new(
+        rate,
+        SYMBOL_RATE,
+        schedule.carrier_hz(),
+        modulator.carrier_power(),
+    );
+    Ok((modulator, signal))
+}
+
+/// Adds channelize, synchronise and equalise.
+pub fn demodulator(
+    graph: &mut Graph,
+    samples: &Port<Complex32>,
+    rate: f64,
+) -> Result<Port<Item<SoftBurst>>> {
+    let channelizer = Channelizer::new(rate).map_err(WrongCall::because)?;
+    let synchroniser = Synchroniser::new(&channelizer);
+    let carriers = graph.stage(samples, channelizer)?;
+    let frames = graph.stage(&carriers, synchroniser)?;
+    graph.stage(&frames, Equaliser::default())
+}
+
+/// Adds follow calls, XOR keystream, deinterleave and decode.
+pub fn decoder(
+    graph: &mut Graph,
+    bursts: &Port<Item<SoftBurst>>,
+    follower: Follower,
+) -> Result<Port<Item<Message>>> {
+    let bursts = graph.stage(bursts, follower)?;
+    let bursts = graph.stage(&bursts, XorKeystream::default())?;
+    let blocks = graph.stage(&bursts, Deinterleaver::default())?;
+    graph.stage(&blocks, Decoder)
+}

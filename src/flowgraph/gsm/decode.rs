@@ -1,0 +1,169 @@
+//! Decodes a recording.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use num_complex::Complex32;
+
+use super::chains::{decoder, demodulator};
+use super::listener::Listener;
+use crate::blocks::{BurstFileSource, Control};
+use crate::cipher::A5Cipher;
+use crate::flowgraph::file::Inputs;
+use crate::flowgraph::{Graph, WrongCall};
+use crate::gsm::mobile::Follower;
+use crate::gsm::modem::estimate_rate;
+use crate::io::recording::{Format, Recording};
+use crate::keys::{Card, KeyFile};
+use crate::report::{CellSummary, InputSummary, Summary, Verdict};
+
+/// Samples at the start of a recording on which its rate is tested: two FCCHs at 20 MS/s.
+const PROBE: usize = 2_400_000;
+
+/// How to decode a recording. The default needs a recording that describes itself, and no keys.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct DecodeOptions {
+    /// Samples a second, in place of what the recording says.
+    pub rate: Option<f64>,
+    /// The format of the samples, where no header gives it.
+    pub format: Option<Format>,
+    /// The frequency at the centre, in place of what the recording says.
+    pub centre_hz: Option<f64>,
+    /// A key file.
+    pub keys: Option<PathBuf>,
+    /// The cipher of a dedicated channel.
+    pub kc: Option<A5Cipher>,
+    /// Stops the work, and shows its progress.
+    pub control: Control,
+}
+
+/// Decodes a GSM recording, or standard input as `-`, into the folder `out`.
+///
+/// That nothing decoded is no error: the summary's verdict says why.
+pub fn decode(path: &Path, out: &Path, options: &DecodeOptions) -> Result<Summary> {
+    let mut inputs = Inputs::default();
+    let keys = options
+        .keys
+        .as_ref()
+        .map(|keys| KeyFile::read(&inputs.add(keys)))
+        .transpose()?;
+    let mut recording = Recording::open(&inputs.add(path), options.format)?;
+    let info = recording.info().clone();
+    let centre_hz = options.centre_hz.or(info.centre_hz);
+    let follower = Follower::new(Card::new(&keys.unwrap_or_default()));
+    let follower = follower.with_kc(options.kc.clone()).with_centre(centre_hz);
+    let describe = |recording: &Recording, rate| InputSummary {
+        centre_hz,
+        ..InputSummary::new(recording, rate)
+    };
+    options.control.expect(info.samples.unwrap_or(0));
+    let mut graph = Graph::new(&options.control);
+
+    if info.format == Format::Bursts {
+        let (bursts, source) = graph.source(BurstFileSource::new(recording));
+        let messages = decoder(&mut graph, &bursts, follower)?;
+        let listener = graph.sink(&messages, Listener::create(out, &inputs)?)?;
+        let mut finished = graph.run()?;
+        let (recording, samples) = finished.take(source)?.into_parts();
+        let input = InputSummary {
+            samples,
+            ..describe(&recording, None)
+        };
+        let summary = finished
+            .take(listener)?
+            .finish(|tally| tally.summary(Some(input), options.kc.is_some()))?;
+        return finished.check().map(|()| summary);
+    }
+
+    let stated = options.rate.or(info.rate);
+    let mut probe = Probe::new(path, options.format, &mut recording)?;
+    let rate = match stated {
+        Some(rate) => rate,
+        None => probe.missing_rate()?,
+    };
+    let (samples, source) = graph.source(recording);
+    let bursts = demodulator(&mut graph, &samples, rate)?;
+    let messages = decoder(&mut graph, &bursts, follower)?;
+    let listener = graph.sink(&messages, Listener::create(out, &inputs)?)?;
+    let mut finished = graph.run()?;
+    let mut input = describe(&finished.take(source)?, Some(rate));
+    if stated.is_none() && input.samples > 0 {
+        input.notes.push(format!(
+            "No rate was given; a GSM cell shows at {rate:.0} samples a second."
+        ));
+    }
+    let summary = finished.take(listener)?.finish(|tally| {
+        let mut summary = tally.summary(Some(input), options.kc.is_some());
+        probe.explain(&mut summary, rate);
+        summary
+    })?;
+    finished.check().map(|()| summary)
+}
+
+/// The start of a recording, for the questions that a failure raises.
+struct Probe<'a> {
+    path: &'a Path,
+    format: Option<Format>,
+    /// Kept from the outset only where the recording cannot be opened twice.
+    samples: Option<Vec<Complex32>>,
+}
+
+impl<'a> Probe<'a> {
+    fn new(path: &'a Path, format: Option<Format>, recording: &mut Recording) -> Result<Self> {
+        let once = recording.info().samples.is_none() || path == Path::new("-");
+        let samples = once
+            .then(|| recording.peek(PROBE).map(<[_]>::to_vec))
+            .transpose()?;
+        Ok(Self {
+            path,
+            format,
+            samples,
+        })
+    }
+
+    fn samples(&mut self) -> Result<&[Complex32]> {
+        if self.samples.is_none() {
+            self.samples = Some(
+                Recording::open(self.path, self.format)?
+                    .peek(PROBE)?
+                    .to_vec(),
+            );
+        }
+        Ok(self.samples.as_deref().unwrap_or_default())
+    }
+
+    fn missing_rate(&mut self) -> Result<f64> {
+        let name = self.path.display().to_string();
+        let samples = self.samples()?;
+        // Any rate will do to report that there is nothing.
+        let empty = samples
+            .is_empty()
+            .then_some(crate::gsm::modem::DEFAULT_RATE);
+        empty.or_else(|| estimate_rate(samples)).ok_or_else(|| {
+            WrongCall::because(format!(
+                "{name} does not say its sample rate, and no common one shows a GSM signal in it; \
+                 give it with --rate, as in --rate 2M"
+            ))
+        })
+    }
+
+    /// Puts a better verdict in the place of one that a wrong rate or silence has led to.
+    fn explain(&mut self, summary: &mut Summary, rate: f64) {
+        // At a rate that is nearly right, each SCH decodes and none confirms the one before.
+        let unsteady =
+            |cell: &CellSummary| cell.relocks > 2 && u64::from(cell.relocks) * 4 > cell.good_blocks;
+        if !summary.cells.iter().all(unsteady) {
+            return;
+        }
+        let total = summary.input.as_ref().map_or(0, |input| input.samples);
+        let Ok(samples) = self.samples() else { return };
+        if total <= samples.len() as u64 && samples.iter().all(|sample| *sample == samples[0]) {
+            summary.mark_empty();
+        } else if let Some(fitting) =
+            estimate_rate(samples).filter(|fitting| (fitting / rate - 1.0).abs() > 3e-4)
+        {
+            summary.verdict = Verdict::wrong_rate(rate, fitting);
+        }
+    }
+}

@@ -1,0 +1,14 @@
+//! Flowgraph files, and the functions that wire blocks into transmitters and receivers.
+
+mod error;
+mod file;
+mod graph;
+pub mod gsm;
+mod results;
+mod tables;
+
+pub use error::{WrongCall, is_wrong_call};
+pub(crate) use file::Inputs;
+pub use file::{FlowgraphFile, RunOptions, SHIPPED};
+pub use graph::{Finished, Graph, Handle, Port};
+pub(crate) use tables::{Hz, OutputTable};

@@ -1,0 +1,40 @@
+//! The cyclic codes that detect a bad block.
+
+use crc::{Algorithm, Crc};
+
+/// A generator polynomial, its top term included.
+pub(super) struct Parity(u16);
+
+/// D^3 + D + 1 (clause 3.1.2.1).
+pub(super) const SPEECH: Parity = Parity(0b1011);
+/// D^6 + D^5 + D^3 + D^2 + D + 1 (clause 4.6).
+pub(super) const RACH: Parity = Parity(0b110_1111);
+/// D^10 + D^8 + D^6 + D^5 + D^4 + D^2 + 1 (clause 4.7).
+pub(super) const SCH: Parity = Parity(0b101_0111_0101);
+
+impl Parity {
+    /// p(0), p(1) and so on: the bits that leave a remainder of all ones.
+    pub fn of(&self, data: impl IntoIterator<Item = u8>) -> impl Iterator<Item = u8> {
+        let width = self.0.ilog2();
+        let remainder = data.into_iter().fold(0, |remainder: u16, bit| {
+            let shifted = (remainder << 1) ^ (u16::from(bit) << width);
+            shifted ^ (self.0 * (shifted >> width))
+        });
+        (0..width)
+            .rev()
+            .map(move |bit| (!remainder >> bit) as u8 & 1)
+    }
+}
+
+/// The Fire code (D^23 + 1)(D^17 + D^3 + 1) of clause 4.1.2. Octets go out lowest bit first.
+static FIRE: Crc<u64> = Crc::<u64>::new(&Algorithm {
+    refin: true,
+    refout: true,
+    ..crc::CRC_40_GSM
+});
+
+/// The 40 parity bits of a layer 2 frame, as five more octets.
+pub(super) fn fire(frame: &[u8]) -> [u8; 5] {
+    let [parity @ .., _, _, _] = FIRE.checksum(frame).to_le_bytes();
+    parity
+}

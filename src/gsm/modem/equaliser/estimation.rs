@@ -1,0 +1,199 @@
+//! Estimates a burst's channel: from the training sequence first, then from all its symbols.
+
+use std::ops::Range;
+
+use super::frame::{OWN, OWN_COUNT, SPAN, Samples, Symbols, TAPS, Taps, moment};
+use super::lanes::{Cholesky, Complex, Real, energy, splat, total};
+use super::prior::Prior;
+use crate::gsm::modem::cutter::NOISE_SHARE;
+
+type Gram = [[Real; TAPS]; TAPS];
+
+/// The sum of the squared moments of the symbols in `OWN`.
+const MOMENT_ENERGY: f32 = OWN_COUNT * 0.29;
+
+/// A burst's channel, at unit received power.
+#[derive(Clone, Debug)]
+pub(super) struct Estimate {
+    /// In the middle of the burst.
+    pub taps: Taps,
+    /// What is added to them at its end.
+    pub slope: Option<Taps>,
+    /// As white noise of the same density would be at one sample a symbol.
+    pub noise: Real,
+}
+
+/// The taps that are likeliest, given what was measured and the prior at `weight`.
+fn solve(gram: &Gram, correlation: Taps, prior: &Prior, weight: Real) -> Taps {
+    let mut matrix = prior.precision;
+    for (row, sums) in matrix.iter_mut().enumerate() {
+        for (sum, &product) in sums[..=row].iter_mut().zip(&gram[row]) {
+            *sum = *sum * weight + Complex::real(product);
+        }
+    }
+    Cholesky::of(matrix).solve(correlation)
+}
+
+fn signal(noise: Real) -> Real {
+    (Real::ONE - noise * NOISE_SHARE).fast_max(splat(0.15))
+}
+
+/// From the known symbols within `range`. The echoes of unknown ones count as noise.
+pub(super) fn from_training(
+    samples: &Samples,
+    known: &Symbols,
+    range: Range<usize>,
+    prior: &Prior,
+    noise: Real,
+) -> Estimate {
+    let (mut gram, mut correlation) = ([[Real::ZERO; TAPS]; TAPS], [Complex::ZERO; TAPS]);
+    let signal = signal(noise);
+    for n in range.start + 3..range.end + 7 {
+        let symbols: [Real; TAPS] = std::array::from_fn(|tap| known[n - tap]);
+        let unknown = symbols.iter().zip(&prior.profile);
+        let unknown = total(unknown.map(|(&symbol, &share)| share - share * symbol.abs()));
+        let weight = noise / (noise + signal * unknown);
+        for (row, sums) in gram.iter_mut().enumerate() {
+            let weighted = symbols[row] * weight;
+            correlation[row] += samples[n] * weighted;
+            for (sum, &symbol) in sums[..=row].iter_mut().zip(&symbols) {
+                *sum += weighted * symbol;
+            }
+        }
+    }
+    Estimate {
+        taps: solve(&gram, correlation, prior, noise / signal),
+        slope: None,
+        noise,
+    }
+}
+
+/// For each tap, the sum over `OWN` of the sample times the symbol that the tap carries.
+fn correlate(samples: &Samples, symbols: &Symbols) -> Taps {
+    let mut sums = [Complex::ZERO; TAPS];
+    for (group, sums) in sums.as_chunks_mut::<2>().0.iter_mut().enumerate() {
+        let pairs = symbols[OWN.start - 2 * group - 1..].windows(2);
+        let mut both = [Complex::ZERO; 2];
+        for (&sample, pair) in samples[OWN].iter().zip(pairs) {
+            both[0] += sample * pair[1];
+            both[1] += sample * pair[0];
+        }
+        *sums = both;
+    }
+    sums
+}
+
+/// The expected products of the symbols that each two taps carry, summed over `OWN`.
+fn gram(symbols: &Symbols) -> Gram {
+    let mut gram = [[splat(OWN_COUNT); TAPS]; TAPS];
+    for lag in 1..TAPS {
+        let pairs = symbols[OWN].iter().zip(&symbols[OWN.start - lag..]);
+        gram[lag][0] = total(pairs.map(|(&a, &b)| a * b));
+        for column in 1..TAPS - lag {
+            let edge = |n: usize| symbols[n - column] * symbols[n - column - lag];
+            gram[column + lag][column] =
+                gram[column + lag - 1][column - 1] + edge(OWN.start) - edge(OWN.end);
+        }
+    }
+    gram
+}
+
+fn times(gram: &Gram, taps: &Taps) -> Taps {
+    std::array::from_fn(|row| {
+        let terms = taps.iter().enumerate();
+        terms.fold(Complex::ZERO, |sum, (column, &tap)| {
+            sum + tap * gram[row.max(column)][row.min(column)]
+        })
+    })
+}
+
+/// Takes from the samples in `OWN` what the symbols make of them through the taps.
+fn subtract(samples: &mut Samples, symbols: &Symbols, taps: &Taps) {
+    for (sample, carried) in samples[OWN]
+        .iter_mut()
+        .zip(symbols[OWN.start + 1 - TAPS..].windows(TAPS))
+    {
+        let echoes = taps.iter().zip(carried.iter().rev());
+        *sample -= echoes.fold(Complex::ZERO, |sum, (&tap, &symbol)| sum + tap * symbol);
+    }
+}
+
+fn dot(a: &Taps, b: &Taps) -> Real {
+    total(a.iter().zip(b).map(|(a, &b)| a.dot(b)))
+}
+
+/// What one step of expectation-maximisation makes of the expected symbols.
+pub(super) struct Refit {
+    pub estimate: Estimate,
+    /// The taps without the prior's pull, for the prior to learn from.
+    pub unshrunk: Taps,
+    gram: Gram,
+}
+
+/// What is left when a changing channel is fitted too.
+pub(super) struct Residue {
+    pub samples: Samples,
+    /// The mean variance of a symbol.
+    pub doubt: Real,
+    /// The power of the slope along the channel, less the noise in it.
+    pub slope_power: Real,
+}
+
+impl Refit {
+    /// Fits a channel that holds still.
+    pub fn new(samples: &Samples, symbols: &Symbols, prior: &Prior, noise: Real) -> Self {
+        let (gram, correlation) = (gram(symbols), correlate(samples, symbols));
+        let taps = solve(&gram, correlation, prior, noise / signal(noise));
+        let explained = times(&gram, &taps);
+        let left = energy(&samples[OWN]) - dot(&taps, &correlation) * 2.0 + dot(&taps, &explained);
+        let unshrunk =
+            |tap: usize| taps[tap] + (correlation[tap] - explained[tap]) * splat(1.0 / OWN_COUNT);
+        Self {
+            unshrunk: std::array::from_fn(unshrunk),
+            estimate: Estimate {
+                taps,
+                slope: None,
+                noise: as_white(left),
+            },
+            gram,
+        }
+    }
+
+    /// Lets the channel change in a straight line across the burst.
+    pub fn track(&mut self, samples: &Samples, symbols: &Symbols, prior: &Prior) -> Residue {
+        let Estimate { taps, noise, .. } = &self.estimate;
+        let mut left: [Complex; SPAN] = *samples;
+        subtract(&mut left, symbols, taps);
+        let timed: Symbols = std::array::from_fn(|k| symbols[k] * moment(k));
+        let correlation = correlate(&left, &timed);
+        let gram = self
+            .gram
+            .map(|row| row.map(|sum| sum * (MOMENT_ENERGY / OWN_COUNT)));
+        let slope = solve(
+            &gram,
+            correlation,
+            prior,
+            *noise / (signal(*noise) * prior.doppler()),
+        );
+        subtract(&mut left, &timed, &slope);
+
+        let power = energy(taps).fast_max(splat(1e-6));
+        let along = (correlation.iter().zip(taps))
+            .fold(Complex::ZERO, |sum, (c, &tap)| sum + c.against(tap));
+        let slope_power = (along.power() / (power * MOMENT_ENERGY) - *noise) / MOMENT_ENERGY;
+        let doubt = Real::ONE - total(symbols[OWN].iter().map(|&a| a * a)) / OWN_COUNT;
+        self.estimate.noise = as_white(energy(&left[OWN]) + doubt * power * OWN_COUNT);
+        self.estimate.slope = Some(slope);
+        Residue {
+            samples: left,
+            doubt,
+            slope_power,
+        }
+    }
+}
+
+/// The noise of an [`Estimate`], from the energy that it leaves unexplained.
+fn as_white(left: Real) -> Real {
+    // The fit itself takes about four samples' worth.
+    (left / ((OWN_COUNT - 4.0) * NOISE_SHARE)).fast_max(splat(5e-4))
+}

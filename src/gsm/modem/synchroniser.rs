@@ -1,0 +1,215 @@
+//! From carriers to TDMA frames that know their time.
+
+use super::Channelizer;
+use super::channelizer::{Baseband, Carrier, Piece};
+use super::cutter::{Cutter, Tape};
+use super::equaliser::FrameSamples;
+use super::finder::Finder;
+use super::lock::{Lock, Settled};
+use crate::dsp::Complex32;
+use crate::gsm::band::CARRIER_SPACING;
+use crate::gsm::{CellId, Event, FRAME_SYMBOLS, Item, Note, SYMBOL_RATE};
+use crate::parallel;
+use crate::stage::Stage;
+
+/// Symbols of a traffic carrier that are kept for a cell which has not settled them yet.
+const SIDE_HOLD: f64 = 0.4 * SYMBOL_RATE;
+
+struct Channel {
+    carrier: Carrier,
+    tape: Tape,
+}
+
+struct Beacon {
+    channel: Channel,
+    lock: Lock,
+    /// The cells heard here, each with its last frame.
+    cells: Vec<(CellId, Settled)>,
+}
+
+/// Locks to each BCCH carrier, follows its frequency and clock, and cuts it and the traffic
+/// carriers on its raster into frames.
+pub struct Synchroniser {
+    finder: Finder,
+    beacons: Vec<Beacon>,
+    sides: Vec<Channel>,
+    cells: CellId,
+    /// Where the stream ends, in symbols.
+    end: f64,
+}
+
+impl Synchroniser {
+    /// For the output of this channelizer.
+    pub fn new(channelizer: &Channelizer) -> Self {
+        Self {
+            finder: Finder::new(channelizer.carrier_rate()),
+            beacons: Vec::new(),
+            sides: Vec::new(),
+            cells: 0,
+            end: f64::INFINITY,
+        }
+    }
+
+    fn append(&mut self, carrier: Carrier, start: i64, samples: &[Complex32]) {
+        let beacons = self.beacons.iter_mut().map(|beacon| &mut beacon.channel);
+        let mut channels = beacons.chain(&mut self.sides);
+        if let Some(Channel { tape, .. }) = channels.find(|channel| channel.carrier == carrier) {
+            // A traffic carrier pauses while it is silent.
+            tape.samples
+                .resize((start - tape.start) as usize, Complex32::ZERO);
+            return tape.samples.extend_from_slice(samples);
+        }
+        let samples = samples.to_vec();
+        let channel = Channel {
+            carrier,
+            tape: Tape { start, samples },
+        };
+        match carrier.beacon {
+            true => self.beacons.push(Beacon {
+                channel,
+                lock: Lock::new(self.finder.cutter.position(start)),
+                cells: Vec::new(),
+            }),
+            false => self.sides.push(channel),
+        }
+    }
+
+    fn advance(&mut self, ended: bool, output: &mut Vec<Item<FrameSamples>>) {
+        let (finder, spread) = (&self.finder, self.beacons.len() > 2);
+        let settled = parallel::map(spread, &mut self.beacons, |beacon| {
+            beacon.lock.advance(finder, &beacon.channel.tape, ended)
+        });
+        let mut frames = Vec::new();
+        for (beacon, settled) in settled.into_iter().enumerate() {
+            for frame in settled {
+                frames.push((beacon, self.cell_of(beacon, frame, output), frame));
+            }
+        }
+        let spread = self.beacons.len() + self.sides.len() > 2 && frames.len() > 1;
+        if spread {
+            let cut = parallel::map(true, frames, |job| {
+                let mut items = Vec::new();
+                self.cut(job, &mut items);
+                items
+            });
+            cut.into_iter()
+                .for_each(|mut items| output.append(&mut items));
+        } else {
+            frames.into_iter().for_each(|job| self.cut(job, output));
+        }
+        self.trim();
+    }
+
+    fn cell_of(
+        &mut self,
+        beacon: usize,
+        frame: Settled,
+        output: &mut Vec<Item<FrameSamples>>,
+    ) -> CellId {
+        let Beacon { cells, channel, .. } = &mut self.beacons[beacon];
+        if let Some((cell, last)) = cells.iter_mut().find(|(_, last)| last.bsic == frame.bsic) {
+            *last = frame;
+            return *cell;
+        }
+        let cell = self.cells;
+        self.cells += 1;
+        cells.push((cell, frame));
+        let found = Event::CellFound {
+            cell,
+            bsic: frame.bsic,
+            offset_hz: channel.carrier.hz + frame.timing.hz,
+            swapped: channel.carrier.swapped,
+        };
+        output.push(found.into());
+        cell
+    }
+
+    /// Cuts one frame of a cell from its BCCH carrier, and from each open channel on its raster.
+    fn cut(
+        &self,
+        (beacon, cell, frame): (usize, CellId, Settled),
+        output: &mut Vec<Item<FrameSamples>>,
+    ) {
+        let (own, timing) = (&self.beacons[beacon].channel, frame.timing);
+        // A clock that runs fast makes the carriers seem closer together.
+        let spacing = CARRIER_SPACING * FRAME_SYMBOLS as f64 / timing.period();
+        for channel in std::iter::once(own).chain(&self.sides) {
+            let distance = channel.carrier.hz - own.carrier.hz - timing.hz;
+            let carrier = (distance / spacing).round();
+            let hz = carrier * spacing - distance;
+            let on_raster = carrier != 0.0 && hz.abs() < 15e3;
+            if channel.carrier.beacon || on_raster {
+                let mut samples = FrameSamples::new(cell, frame.bsic, carrier as i16, timing.time);
+                self.cut_slots(&channel.tape, frame, hz, &mut samples);
+                if samples.has_bursts() {
+                    output.push(Item::Data(samples));
+                }
+            }
+        }
+        output.push(Item::Note(Note::Frame(cell, timing.time)));
+    }
+
+    fn cut_slots(&self, tape: &Tape, frame: Settled, hz: f64, samples: &mut FrameSamples) {
+        let cutter = &self.finder.cutter;
+        let first = cutter.position(tape.start) - 12.0;
+        let last = cutter.position(tape.end()).min(self.end) - 145.0;
+        let positions = std::array::from_fn(|timeslot| {
+            // Cells use slots of 156.25 symbols, or of 157, 156, 156, 156: this lies between.
+            let between = [0.0, 0.375, 0.25, 0.125][timeslot % 4];
+            let position = frame.timing.position + timeslot as f64 * frame.timing.period() / 8.0;
+            Some(position + between).filter(|position| (first..=last).contains(position))
+        });
+        samples.cut(cutter, tape, positions, hz);
+    }
+
+    fn trim(&mut self) {
+        let cutter: &Cutter = &self.finder.cutter;
+        let mut needed = i64::MAX;
+        for Beacon { channel, lock, .. } in &mut self.beacons {
+            let from = cutter.sample(lock.needed_from() - 64.0);
+            needed = needed.min(from.max(channel.tape.end() - cutter.sample(SIDE_HOLD)));
+            channel.tape.trim(from);
+        }
+        self.sides.retain_mut(|side| {
+            side.tape.trim(needed);
+            !side.tape.samples.is_empty()
+        });
+    }
+}
+
+impl Stage for Synchroniser {
+    type In = Item<Baseband>;
+    type Out = Item<FrameSamples>;
+    const NAME: &'static str = "synchronise";
+
+    fn process(&mut self, input: &[Self::In], output: &mut Vec<Self::Out>) {
+        for item in input {
+            match item {
+                Item::Data(Baseband(Piece::Chunk {
+                    carrier,
+                    start,
+                    samples,
+                })) => {
+                    self.append(*carrier, *start, samples);
+                }
+                Item::Data(Baseband(Piece::Round)) => self.advance(false, output),
+                Item::Data(Baseband(Piece::End(end))) => self.end = *end,
+                Item::Note(note) => output.push(Item::Note(note.clone())),
+            }
+        }
+    }
+
+    fn finish(&mut self, output: &mut Vec<Self::Out>) {
+        self.advance(true, output);
+        for beacon in &self.beacons {
+            output.extend(beacon.cells.iter().map(|&(cell, Settled { timing, .. })| {
+                Item::from(Event::Tracked {
+                    cell,
+                    offset_hz: beacon.channel.carrier.hz + timing.hz,
+                    clock_ppm: timing.drift / FRAME_SYMBOLS as f64 * 1e6,
+                    relocks: beacon.lock.relocks,
+                })
+            }));
+        }
+    }
+}

@@ -1,0 +1,229 @@
+//! Counts one call's frames, and says what came of it.
+
+use std::collections::BTreeMap;
+
+use crate::cipher::A5;
+use crate::gsm::signalling::{CallId, CallInfo};
+use crate::gsm::{
+    Access, CellId, Link, LinkId, LogicalChannel, Message, Payload, Time, speech_blocks_between,
+};
+use crate::keys::{VkId, VstkRand};
+use crate::report::{CallSummary, KeyUse, Outcome};
+
+/// The longest gap that is concealed, in speech frames. A longer one is two recordings joined.
+const LONGEST_GAP: i64 = 60 * 50;
+
+/// What one pair of speech files holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Stream {
+    Group(CellId, CallId),
+    Dedicated {
+        cell: CellId,
+        arfcn: u16,
+        timeslot: u8,
+    },
+}
+
+impl Stream {
+    pub fn of(link: &Link) -> Self {
+        let dedicated = Self::Dedicated {
+            cell: link.cell,
+            arfcn: link.carriers.arfcns()[0],
+            timeslot: link.timeslot,
+        };
+        link.call
+            .map_or(dedicated, |call| Self::Group(link.cell, call))
+    }
+
+    pub fn cell(self) -> CellId {
+        match self {
+            Self::Group(cell, _) | Self::Dedicated { cell, .. } => cell,
+        }
+    }
+}
+
+/// One key that was tried on a call.
+#[derive(Debug)]
+struct Attempt {
+    a5: A5,
+    keys: Vec<KeyUse>,
+    speech: u64,
+    signalling: u64,
+    bad: u64,
+    /// Those of `bad` that were strong.
+    strong: u64,
+    /// Those of `bad` before the first good block, which may be older than the call.
+    early: u64,
+}
+
+impl Attempt {
+    fn has_opened(&self) -> bool {
+        self.speech + self.signalling > 0
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct CallTally {
+    pub notified: Option<(CallInfo, Option<VstkRand>, Access)>,
+    pub amr: bool,
+    pub files: Vec<String>,
+    attempts: BTreeMap<LinkId, Attempt>,
+    last_speech: Option<Time>,
+    concealed: u64,
+}
+
+impl CallTally {
+    fn attempt(&mut self, link: &Link) -> &mut Attempt {
+        self.attempts.entry(link.id).or_insert_with(|| Attempt {
+            a5: link.ciphering.algorithm(),
+            keys: Vec::new(),
+            speech: 0,
+            signalling: 0,
+            bad: 0,
+            strong: 0,
+            early: 0,
+        })
+    }
+
+    pub fn key_in_use(&mut self, link: &Link, key: KeyUse) {
+        self.attempt(link).keys.push(key);
+    }
+
+    /// Counts a block. For speech, gives the frames missing before it.
+    pub fn count(&mut self, message: &Message) -> u64 {
+        let attempt = self.attempt(&message.link);
+        match message.payload {
+            Payload::Speech(_) => {
+                attempt.speech += 1;
+                let last = self.last_speech.replace(message.time);
+                let gap = last.map_or(0, |last| speech_blocks_between(last, message.time) - 1);
+                let gap = gap.clamp(0, LONGEST_GAP) as u64;
+                self.concealed += gap;
+                return gap;
+            }
+            Payload::Frame(_) => attempt.signalling += 1,
+            Payload::Bad { strong } if message.channel == LogicalChannel::Traffic => {
+                attempt.bad += 1;
+                attempt.strong += u64::from(strong);
+                attempt.early += u64::from(!attempt.has_opened());
+            }
+            Payload::Bad { .. } => {}
+        }
+        0
+    }
+
+    pub fn has_opened(&self) -> bool {
+        self.attempts.values().any(Attempt::has_opened)
+    }
+
+    /// Whether a key that the user gave opened it.
+    pub fn has_deciphered(&self) -> bool {
+        self.attempts
+            .values()
+            .any(|attempt| attempt.has_opened() && attempt.a5 != A5::A50)
+    }
+
+    pub fn access(&self) -> Option<Access> {
+        self.notified.as_ref().map(|(_, _, access)| *access)
+    }
+
+    /// Whether it is ciphered, and the card has its group.
+    pub fn is_keyed(&self) -> bool {
+        matches!(&self.notified, Some((info, _, access)) if info.key_number != 0 && *access != Access::NotMember)
+    }
+
+    /// `good_cell` says that most of the cell's common blocks decoded.
+    pub fn summary(&self, stream: Stream, good_cell: bool) -> CallSummary {
+        // Keys that were tried in vain say nothing of a call that another key opened.
+        let opened = self
+            .attempts
+            .values()
+            .filter(|attempt| attempt.has_opened());
+        let attempts: Vec<&Attempt> = match self.has_opened() {
+            true => opened.collect(),
+            false => self.attempts.values().take(1).collect(),
+        };
+        let sum = |of: fn(&Attempt) -> u64| attempts.iter().map(|attempt| of(attempt)).sum();
+        let a5 = attempts
+            .iter()
+            .map(|attempt| attempt.a5)
+            .max_by_key(|a5| a5.number());
+        let mut summary = CallSummary {
+            cipher: a5.map(|a5| {
+                if a5 == A5::A50 {
+                    "in clear".into()
+                } else {
+                    a5.to_string()
+                }
+            }),
+            keys: attempts
+                .iter()
+                .flat_map(|attempt| &attempt.keys)
+                .copied()
+                .collect(),
+            good_frames: sum(|attempt| attempt.speech),
+            bad_frames: sum(|attempt| attempt.bad - attempt.early * u64::from(attempt.speech > 0)),
+            concealed_frames: self.concealed,
+            signalling_frames: sum(|attempt| attempt.signalling),
+            files: self.files.clone(),
+            ..CallSummary::default()
+        };
+        match stream {
+            Stream::Group(_, id) => {
+                (summary.reference, summary.service) =
+                    (Some(id.reference), id.service.to_string().to_lowercase());
+            }
+            Stream::Dedicated { timeslot, .. } => {
+                (summary.timeslot, summary.service) = (Some(timeslot), "dedicated".into());
+            }
+        }
+        if let Some((info, vstk_rand, _)) = &self.notified {
+            summary.timeslot = info.channel.as_ref().map(|channel| channel.timeslot);
+            summary.vk_id = VkId::from_key_number(info.key_number).map(VkId::get);
+            summary.vstk_rand = vstk_rand.map(|vstk_rand| format!("{:09x}", vstk_rand.get()));
+        }
+        // Bursts that should have decoded: sure ones, or many beside common blocks that do.
+        let audible = sum(|attempt| attempt.strong) >= 4 || (good_cell && summary.bad_frames >= 20);
+        (summary.outcome, summary.explanation) = self.outcome(&summary, audible);
+        summary
+    }
+
+    fn outcome(&self, summary: &CallSummary, audible: bool) -> (Outcome, String) {
+        const CODEC: &str = "its speech is not GSM full rate, the one codec that groupwave has; \
+                             set the network to speech version 1 on TCH/F";
+        let (outcome, text) = match self.access() {
+            _ if summary.good_frames > 0 => (Outcome::Speech, "speech decoded"),
+            _ if self.has_opened() && (audible || self.amr) => (Outcome::UnsupportedCodec, CODEC),
+            _ if self.has_opened() => (Outcome::Silent, "its signalling decoded, and nobody spoke"),
+            Some(Access::HalfRate) => (Outcome::UnsupportedCodec, CODEC),
+            Some(Access::NotMember) => (
+                Outcome::NoKey,
+                "it is ciphered and there is no key for its group; give --keys a file with the \
+                 group that the reference ends in",
+            ),
+            Some(Access::NoSuchKey) => (
+                Outcome::NoKey,
+                "the key file has its group, but not the VK_Id that it names; add that key",
+            ),
+            Some(Access::Lacks(what)) => {
+                let text = format!("the recording lacks {what}; record for longer");
+                return (Outcome::Incomplete, text);
+            }
+            Some(Access::Keyed(_)) if audible => (
+                Outcome::WrongKey,
+                "the signal is good and the key is wrong; check the group's v_ki, op or opc, and a5",
+            ),
+            _ if audible => (Outcome::UnsupportedCodec, CODEC),
+            _ if summary.bad_frames >= 4 => (
+                Outcome::Weak,
+                "its bursts are too weak to decode; raise the gain or use a better antenna",
+            ),
+            _ => (
+                Outcome::Incomplete,
+                "next to none of its bursts are in the recording; record for longer, or over a \
+                 band that holds all its carriers",
+            ),
+        };
+        (outcome, text.into())
+    }
+}

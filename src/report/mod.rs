@@ -1,0 +1,16 @@
+//! What a run found, as JSON and as text.
+
+mod curve;
+pub(crate) mod gsm;
+mod run;
+mod summary;
+mod text;
+mod verdict;
+
+pub use curve::{Curve, Point};
+pub use run::{Heard, RunReport, Sent};
+pub use summary::{CallSummary, CellSummary, InputSummary, KeyUse, Outcome, Reached, Summary};
+pub use verdict::{Cause, Verdict};
+
+/// Speech frames a second.
+const SPEECH_RATE: f64 = 50.0;

@@ -1,0 +1,209 @@
+//! summary.json: what one receiver found. Fields may be added, and none is ever a secret.
+
+use serde::Serialize;
+
+use super::Verdict;
+use crate::io::recording::Recording;
+
+/// All that one receiver found.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The version of this layout.
+    pub format: u32,
+    /// The air interface.
+    pub air: &'static str,
+    /// Whether the job was done, and if not, why.
+    pub verdict: Verdict,
+    /// How far the receiver got.
+    pub reached: Reached,
+    /// The recording, if there was one.
+    pub input: Option<InputSummary>,
+    /// The cells.
+    pub cells: Vec<CellSummary>,
+    /// The calls, whether or not they opened.
+    pub calls: Vec<CallSummary>,
+    /// The frames in frames.pcap.
+    pub signalling_frames: u64,
+}
+
+impl Summary {
+    /// The current version of the layout.
+    pub const FORMAT: u32 = 1;
+
+    /// The good speech frames of all calls.
+    pub fn speech_frames(&self) -> u64 {
+        self.calls.iter().map(|call| call.good_frames).sum()
+    }
+}
+
+/// The steps from samples to speech, in order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Reached {
+    /// There were no samples, or only zeros.
+    Nothing,
+    /// There were samples.
+    Signal,
+    /// An FCCH was heard.
+    Fcch,
+    /// An SCH decoded.
+    Sch,
+    /// A block of the common channels decoded.
+    SystemInformation,
+    /// A call was notified.
+    CallsNotified,
+    /// A call was in clear, or there was a key to try on it.
+    KeyFound,
+    /// Speech decoded.
+    Speech,
+}
+
+/// How a recording was read.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct InputSummary {
+    /// The format of the samples.
+    pub format: String,
+    /// Samples a second; none for bursts.
+    pub rate: Option<f64>,
+    /// The frequency at the centre, if the recording says.
+    pub centre_hz: Option<f64>,
+    /// Samples, or bursts, that were read.
+    pub samples: u64,
+    /// How long they last.
+    pub seconds: Option<f64>,
+    /// Samples that were NaN or infinite, and were taken as zero.
+    pub non_finite: u64,
+    /// Samples at the end of the format's range.
+    pub clipped: u64,
+    /// What was guessed or mended.
+    pub notes: Vec<String>,
+}
+
+impl InputSummary {
+    /// After the recording has been read at `rate`.
+    pub fn new(recording: &Recording, rate: Option<f64>) -> Self {
+        let (info, statistics) = (recording.info(), recording.statistics());
+        Self {
+            format: info.format.to_string(),
+            rate,
+            centre_hz: info.centre_hz,
+            samples: statistics.samples,
+            seconds: rate.map(|rate| statistics.samples as f64 / rate),
+            non_finite: statistics.non_finite,
+            clipped: statistics.clipped,
+            notes: info.notes.clone(),
+        }
+    }
+
+    /// The share of the samples that are clipped.
+    pub(super) fn clipped_share(&self) -> f64 {
+        self.clipped as f64 / self.samples.max(1) as f64
+    }
+}
+
+/// One cell. What was not heard is none.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct CellSummary {
+    /// NCC times 8, plus BCC.
+    pub bsic: Option<u8>,
+    /// The mobile country code.
+    pub mcc: Option<String>,
+    /// The mobile network code.
+    pub mnc: Option<String>,
+    /// The location area code.
+    pub lac: Option<u16>,
+    /// The cell identity.
+    pub ci: Option<u16>,
+    /// The BCCH carrier.
+    pub arfcn: Option<u16>,
+    /// From the centre of the recording to that carrier.
+    pub offset_hz: Option<f64>,
+    /// From the nearest place on the 200 kHz raster to it.
+    pub frequency_error_hz: Option<f64>,
+    /// How fast the recording's clock runs against the cell's.
+    pub clock_ppm: Option<f64>,
+    /// Signal quality on timeslot 0, interference counted as noise.
+    pub esn0_db: Option<f64>,
+    /// Whether I and Q were swapped.
+    pub iq_swapped: bool,
+    /// How often the timing jumped, as it does when samples are lost.
+    pub relocks: u32,
+    /// Whether the cell offers group calls.
+    pub has_nch: Option<bool>,
+    /// Blocks of the BCCH and CCCH that decoded.
+    pub good_blocks: u64,
+    /// Those that did not.
+    pub bad_blocks: u64,
+}
+
+/// What came of one call.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Outcome {
+    /// Speech decoded.
+    Speech,
+    /// Its signalling decoded, and there was no speech.
+    Silent,
+    /// There is no key for it.
+    #[default]
+    NoKey,
+    /// There is a key for its group, which does not open it.
+    WrongKey,
+    /// Its speech is not GSM full rate.
+    UnsupportedCodec,
+    /// Its bursts are too weak.
+    Weak,
+    /// The recording lacks something that is needed to follow it.
+    Incomplete,
+}
+
+/// The start of a stretch under one key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct KeyUse {
+    /// The first frame.
+    pub frame_number: u32,
+    /// CELL_GLOBAL_COUNT.
+    pub count: u8,
+}
+
+/// One call.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct CallSummary {
+    /// The call reference; none for a dedicated channel.
+    pub reference: Option<u32>,
+    /// `vgcs`, `vbs` or `dedicated`.
+    pub service: String,
+    /// Its place in `cells`.
+    pub cell: Option<usize>,
+    /// TN.
+    pub timeslot: Option<u8>,
+    /// The cipher that it was heard under, or that was tried.
+    pub cipher: Option<String>,
+    /// Which of the group's keys it names.
+    pub vk_id: Option<u8>,
+    /// VSTK_RAND in hex, as it was on the air.
+    pub vstk_rand: Option<String>,
+    /// Each V_Kc that was used.
+    pub keys: Vec<KeyUse>,
+    /// What came of it.
+    pub outcome: Outcome,
+    /// The same in words, with what to try.
+    pub explanation: String,
+    /// Speech frames that decoded.
+    pub good_frames: u64,
+    /// Blocks of its traffic channel that arrived and did not.
+    pub bad_frames: u64,
+    /// Gaps between good frames that the WAV file conceals: bad, missing or stolen.
+    pub concealed_frames: u64,
+    /// FACCH and SACCH frames that decoded.
+    pub signalling_frames: u64,
+    /// Its files, beside summary.json.
+    pub files: Vec<String>,
+}

@@ -1,0 +1,151 @@
+//! A summary as a few lines for a terminal.
+
+use std::fmt::{self, Display, Formatter};
+
+use super::{CallSummary, CellSummary, InputSummary, Reached, SPEECH_RATE, Summary};
+
+/// "1 call", "2 calls".
+pub(super) fn count(number: u64, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+fn list(f: &mut Formatter<'_>, parts: impl IntoIterator<Item = Option<String>>) -> fmt::Result {
+    f.write_str(&parts.into_iter().flatten().collect::<Vec<_>>().join(", "))
+}
+
+impl Display for Summary {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{}", self.verdict.text)?;
+        if let Some(input) = &self.input {
+            writeln!(f, "Input    {input}")?;
+            input
+                .notes
+                .iter()
+                .try_for_each(|note| writeln!(f, "         {note}"))?;
+        }
+        writeln!(f, "Reached  {}", self.reached)?;
+        self.cells
+            .iter()
+            .try_for_each(|cell| writeln!(f, "Cell     {cell}"))?;
+        self.calls
+            .iter()
+            .try_for_each(|call| writeln!(f, "Call     {call}"))
+    }
+}
+
+impl Display for Reached {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        const STEPS: [&str; 7] = [
+            "signal",
+            "FCCH",
+            "SCH",
+            "system information",
+            "calls notified",
+            "key found",
+            "speech",
+        ];
+        match STEPS.split_at((*self as usize).min(STEPS.len())) {
+            ([], _) => f.write_str("no signal"),
+            (done, []) => f.write_str(&done.join(" > ")),
+            (done, [next, ..]) => write!(f, "{}; not reached: {next}", done.join(" > ")),
+        }
+    }
+}
+
+impl Display for InputSummary {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let share = 100.0 * self.clipped_share();
+        let length = match self.rate.zip(self.seconds) {
+            Some((rate, seconds)) => format!("{seconds:.2} s at {rate:.0} samples a second"),
+            None => count(self.samples, "burst"),
+        };
+        list(
+            f,
+            [
+                Some(self.format.clone()),
+                Some(length),
+                self.centre_hz.map(|hz| format!("{:.3} MHz", hz / 1e6)),
+                (share >= 0.1).then(|| format!("{share:.1} % clipped")),
+                (self.non_finite > 0).then(|| format!("{} NaN or infinite", self.non_finite)),
+            ],
+        )
+    }
+}
+
+impl Display for CellSummary {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let plmn = self.mcc.as_ref().zip(self.mnc.as_ref());
+        let blocks = self.good_blocks + self.bad_blocks;
+        list(
+            f,
+            [
+                self.bsic.map(|bsic| format!("BSIC {bsic}")),
+                plmn.map(|(mcc, mnc)| format!("PLMN {mcc}-{mnc}")),
+                self.lac
+                    .zip(self.ci)
+                    .map(|(lac, ci)| format!("LAC {lac}, CI {ci}")),
+                self.arfcn.map(|arfcn| format!("ARFCN {arfcn}")),
+                (self.offset_hz.filter(|hz| hz.abs() >= 100e3))
+                    .map(|hz| format!("at {:+.1} kHz", hz / 1e3)),
+                self.frequency_error_hz
+                    .map(|hz| format!("frequency error {hz:+.0} Hz")),
+                self.clock_ppm.map(|ppm| format!("clock {ppm:+.1} ppm")),
+                self.esn0_db.map(|db| format!("Es/N0 {db:.1} dB")),
+                self.iq_swapped.then(|| "I and Q swapped".into()),
+                (self.relocks > 0).then(|| {
+                    format!(
+                        "{} after lost samples",
+                        count(self.relocks.into(), "new lock")
+                    )
+                }),
+                Some(format!(
+                    "{} of {} good",
+                    self.good_blocks,
+                    count(blocks, "common block")
+                )),
+            ],
+        )
+    }
+}
+
+impl CallSummary {
+    pub(super) fn name(&self) -> String {
+        match (self.reference, self.timeslot) {
+            (Some(reference), _) => format!("call {reference}"),
+            (None, Some(timeslot)) => format!("the dedicated channel on timeslot {timeslot}"),
+            (None, None) => "a dedicated channel".into(),
+        }
+    }
+}
+
+impl Display for CallSummary {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let counts: Vec<String> = self.keys.iter().map(|key| key.count.to_string()).collect();
+        list(
+            f,
+            [
+                self.reference.map(|reference| reference.to_string()),
+                Some(if self.reference.is_some() {
+                    self.service.to_uppercase()
+                } else {
+                    self.service.clone()
+                }),
+                self.timeslot.map(|timeslot| format!("timeslot {timeslot}")),
+                self.cipher.clone(),
+                (counts.len() > 1).then(|| format!("count {}", counts.join(" then "))),
+            ],
+        )?;
+        match self.good_frames {
+            0 => write!(f, ": {}", self.explanation),
+            good => {
+                let seconds = good as f64 / SPEECH_RATE;
+                write!(
+                    f,
+                    ": {} ({seconds:.1} s), {} bad",
+                    count(good, "good frame"),
+                    self.bad_frames
+                )
+            }
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! Whether a receiver did its job, and if not, why, and what to try.
+
+use serde::Serialize;
+
+use super::{CallSummary, Outcome, Reached, SPEECH_RATE, Summary};
+
+/// The share of clipped samples that is worth blaming.
+const CLIPPING: f64 = 0.02;
+
+/// The one thing to know about a run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Cause {
+    /// Speech decoded.
+    Speech,
+    /// Signalling decoded, and there was no speech.
+    Signalling,
+    /// There were no samples.
+    #[default]
+    Empty,
+    /// There were samples, and no carrier in them.
+    NoSignal,
+    /// There is a carrier at another sample rate.
+    WrongRate,
+    /// There is a carrier, too weak to decode.
+    Weak,
+    /// The receiver's gain was too high.
+    Clipping,
+    /// A cell decoded, and announced no group call.
+    NoGroupCall,
+    /// The calls are ciphered, and there is no key for them.
+    NoKey,
+    /// A key should have opened a call, and did not.
+    WrongKey,
+    /// A call's speech is not GSM full rate.
+    UnsupportedCodec,
+    /// The recording lacks something that is needed.
+    Incomplete,
+}
+
+/// Whether a receiver did its job.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// False when nothing decoded, or when no call that a given key should open did open.
+    pub ok: bool,
+    /// Why.
+    pub cause: Cause,
+    /// The same in a sentence or two, with what to try.
+    pub text: String,
+}
+
+impl Summary {
+    /// Says that the input held no samples, or only zeros.
+    pub(crate) fn mark_empty(&mut self) {
+        self.reached = Reached::Nothing;
+        self.verdict = Verdict::nothing_decoded(self);
+    }
+}
+
+impl Verdict {
+    pub(crate) fn new(ok: bool, cause: Cause, text: impl Into<String>) -> Self {
+        let text = text.into();
+        Self { ok, cause, text }
+    }
+
+    /// For a recording that shows a cell at `fitting` samples a second, and was read at `used`.
+    pub(crate) fn wrong_rate(used: f64, fitting: f64) -> Self {
+        let text = format!(
+            "The sample rate is wrong: a GSM cell shows at {fitting:.0} samples a second, not at \
+             {used:.0}. Run again with --rate {fitting:.0}."
+        );
+        Self::new(false, Cause::WrongRate, text)
+    }
+
+    /// `keyed` are the calls that a given key should open.
+    pub(super) fn judge(summary: &Summary, keyed: &[&CallSummary]) -> Self {
+        if summary.signalling_frames == 0 && summary.speech_frames() == 0 {
+            return Self::nothing_decoded(summary);
+        }
+        let opened =
+            |call: &&CallSummary| matches!(call.outcome, Outcome::Speech | Outcome::Silent);
+        if let Some(call) = keyed.first().filter(|_| !keyed.iter().any(opened)) {
+            return Self::of_call(false, call, summary);
+        }
+        let heard = summary
+            .calls
+            .iter()
+            .filter(|call| call.good_frames > 0)
+            .count();
+        if heard > 0 {
+            let seconds = summary.speech_frames() as f64 / SPEECH_RATE;
+            let calls = super::text::count(heard as u64, "call");
+            return Self::new(
+                true,
+                Cause::Speech,
+                format!("Heard {seconds:.1} s of speech in {calls}."),
+            );
+        }
+        let call = summary.calls.iter().find(opened).or(summary.calls.first());
+        match call {
+            Some(call) => Self::of_call(true, call, summary),
+            None if summary.cells.iter().all(|cell| cell.has_nch == Some(false)) => Self::new(
+                true,
+                Cause::NoGroupCall,
+                "Signalling decoded, and no group call: the cell has no notification channel. \
+                 Try another carrier, or --kc for a dedicated channel of your own.",
+            ),
+            None => Self::new(
+                true,
+                Cause::NoGroupCall,
+                "Signalling decoded, and no group call was announced. Record for two seconds or \
+                 more while a call is up.",
+            ),
+        }
+    }
+
+    fn of_call(ok: bool, call: &CallSummary, summary: &Summary) -> Self {
+        let cause = match call.outcome {
+            Outcome::Speech | Outcome::Silent => Cause::Signalling,
+            Outcome::NoKey => Cause::NoKey,
+            Outcome::WrongKey => Cause::WrongKey,
+            Outcome::UnsupportedCodec => Cause::UnsupportedCodec,
+            Outcome::Weak => {
+                return Self::clipping(ok, summary)
+                    .unwrap_or_else(|| Self::explained(ok, Cause::Weak, call));
+            }
+            Outcome::Incomplete => Cause::Incomplete,
+        };
+        Self::explained(ok, cause, call)
+    }
+
+    fn explained(ok: bool, cause: Cause, call: &CallSummary) -> Self {
+        Self::new(
+            ok,
+            cause,
+            format!("No speech from {}: {}.", call.name(), call.explanation),
+        )
+    }
+
+    fn clipping(ok: bool, summary: &Summary) -> Option<Self> {
+        let share = summary.input.as_ref()?.clipped_share();
+        let text = format!(
+            "{:.0} % of the samples are clipped. Lower the radio's gain, or add an attenuator.",
+            100.0 * share
+        );
+        (share > CLIPPING).then(|| Self::new(ok, Cause::Clipping, text))
+    }
+
+    fn nothing_decoded(summary: &Summary) -> Self {
+        let seconds = summary.input.as_ref().and_then(|input| input.seconds);
+        let strong = summary
+            .cells
+            .iter()
+            .any(|cell| cell.esn0_db.is_some_and(|db| db > 6.0));
+        let (cause, text) = match summary.reached {
+            Reached::Nothing => (
+                Cause::Empty,
+                "The recording is empty: it has no samples, or only zeros. Check that the radio was \
+                 streaming and that the file was closed.",
+            ),
+            _ if seconds.is_some_and(|seconds| seconds < 0.06) => (
+                Cause::Incomplete,
+                "The recording is too short to hold an FCCH, an SCH and a block. Record for two \
+                 seconds or more.",
+            ),
+            Reached::Signal => (
+                Cause::NoSignal,
+                "No GSM signal was found. Check that a downlink carrier lies inside the recorded \
+                 band, then the antenna, the gain, --rate and --format.",
+            ),
+            Reached::Sch if strong => (
+                Cause::Incomplete,
+                "A cell was found, and no whole block of it. Record for longer, and check that the \
+                 radio drops no samples.",
+            ),
+            _ => (
+                Cause::Weak,
+                "A GSM carrier is there, too weak to decode: that takes an Es/N0 of about 2 dB. \
+                 Raise the gain, or use a better antenna or less attenuation.",
+            ),
+        };
+        let clipping = Self::clipping(false, summary).filter(|_| cause != Cause::Empty);
+        clipping.unwrap_or_else(|| Self::new(false, cause, text))
+    }
+}
