@@ -73,55 +73,68 @@ impl<P: Plane> Kasumi<P> {
             #[inline(always)]
             || {
                 let [right, left]: &mut [Half<P>; 2] = cast_mut(block);
+                let mut scratch = [[P::zeroed(); 16]; 3];
                 for round in [0, 2, 4, 6] {
-                    let mut half = *left;
-                    self.fl(round, &mut half);
-                    self.fo(round, &mut half);
-                    add(right, &half);
-
-                    half = *right;
-                    self.fo(round + 1, &mut half);
-                    self.fl(round + 1, &mut half);
-                    add(left, &half);
+                    add(right, self.fo(round, &self.fl(round, left), &mut scratch));
+                    add(
+                        left,
+                        &self.fl(round + 1, self.fo(round + 1, right, &mut scratch)),
+                    );
                 }
             },
         );
     }
 
     #[inline(always)]
-    fn fl(&self, round: usize, [right, left]: &mut Half<P>) {
+    fn fl(&self, round: usize, input: &Half<P>) -> Half<P> {
         let (k, kl2) = (&self.k[round], &self.k_prime[(round + 2) % 8]);
+        let [mut right, mut left] = *input;
         for bit in 0..16 {
             right[bit] = right[bit] ^ (left[(bit + 15) % 16] & k[(bit + 14) % 16]);
         }
         for bit in 0..16 {
             left[bit] = left[bit] ^ (right[(bit + 15) % 16] | kl2[(bit + 15) % 16]);
         }
+        [right, left]
     }
 
     #[inline(always)]
-    fn fo(&self, round: usize, [right, left]: &mut Half<P>) {
-        self.fo_stage(round, 0, left, right);
-        self.fo_stage(round, 1, right, left);
-        self.fo_stage(round, 2, left, right);
-        std::mem::swap(left, right);
+    fn fo<'a>(
+        &self,
+        round: usize,
+        [r0, l0]: &Half<P>,
+        scratch: &'a mut [Word<P>; 3],
+    ) -> &'a Half<P> {
+        let [output @ .., r1] = scratch;
+        let [r3, r2] = output;
+        self.fo_stage(round, 0, [l0, r0], r1);
+        self.fo_stage(round, 1, [r0, r1], r2);
+        self.fo_stage(round, 2, [r1, r2], r3);
+        output
     }
 
-    /// Replaces `word` with FI of it, plus `other`.
-    fn fo_stage(&self, round: usize, stage: usize, word: &mut Word<P>, other: &Word<P>) {
+    /// FI of `left`, plus `right`. Its circuit is large, so all stages share one copy.
+    #[inline(always)]
+    fn fo_stage(
+        &self,
+        round: usize,
+        stage: usize,
+        [left, right]: [&Word<P>; 2],
+        sum: &mut Word<P>,
+    ) {
         let (ko, rotation, ki) = FO_KEYS[stage];
         let (ko, ki) = (&self.k[(round + ko) % 8], &self.k_prime[(round + ki) % 8]);
         P::run(
             #[inline(always)]
             move || {
-                let mut x = *word;
+                let mut x = *left;
                 for bit in 0..16 {
                     x[bit] = x[bit] ^ ko[(bit + 16 - rotation as usize) % 16];
                 }
                 let [s0, s1, s2, s3, s4, s5, s6, nine @ ..] = x;
                 let x = substitute(nine, [s0, s1, s2, s3, s4, s5, s6], ki);
                 let [nine @ .., s0, s1, s2, s3, s4, s5, s6] = x;
-                *word = substitute(nine, [s0, s1, s2, s3, s4, s5, s6], other);
+                *sum = substitute(nine, [s0, s1, s2, s3, s4, s5, s6], right);
             },
         );
     }

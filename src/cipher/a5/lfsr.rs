@@ -17,7 +17,6 @@ pub(super) const A52_FORCED: [usize; 4] = [15, 16, 18, 10];
 /// The bits of R1 to R3 whose majority joins A5/2's output. The first of each is inverted.
 pub(super) const A52_FILTERS: [[usize; 3]; 3] = [[14, 12, 15], [16, 9, 13], [13, 16, 18]];
 
-#[inline(always)]
 pub(super) fn a51(key: u64, count: Count) -> Keystream {
     let mut r = load::<3>(key, count);
     keystream(100, || {
@@ -27,7 +26,6 @@ pub(super) fn a51(key: u64, count: Count) -> Keystream {
     })
 }
 
-#[inline(always)]
 pub(super) fn a52(key: u64, count: Count) -> Keystream {
     let mut r = load::<4>(key, count);
     for (register, bit) in r.iter_mut().zip(A52_FORCED) {
@@ -36,7 +34,7 @@ pub(super) fn a52(key: u64, count: Count) -> Keystream {
     keystream(99, || {
         let votes = A52_VOTES.map(|bit| r[3] >> bit);
         clock_majority(&mut r, votes);
-        r[3] = clock(r[3], TAPS[3]);
+        r[3] = clock(r[3], TAPS[3], 1);
         let filters = r.iter().zip(A52_FILTERS);
         filters.fold(last_bits(&r), |sum, (r, [a, b, c])| {
             sum ^ majority([!r >> a, r >> b, r >> c])
@@ -45,13 +43,12 @@ pub(super) fn a52(key: u64, count: Count) -> Keystream {
 }
 
 /// Clocks the key and then COUNT into every register, lowest bit first.
-#[inline(always)]
 fn load<const N: usize>(key: u64, count: Count) -> [u32; N] {
     let mut r = [0; N];
     for (input, bits) in [(key, 64), (count.value().into(), Count::BITS)] {
         for bit in 0..bits {
             for (register, taps) in r.iter_mut().zip(TAPS) {
-                *register = clock(*register, taps) ^ ((input >> bit) as u32 & 1);
+                *register = clock(*register, taps, 1) ^ ((input >> bit) as u32 & 1);
             }
         }
     }
@@ -59,7 +56,6 @@ fn load<const N: usize>(key: u64, count: Count) -> [u32; N] {
 }
 
 /// Drops the first `discarded` outputs of `step` and keeps the lowest bit of the next 228.
-#[inline(always)]
 fn keystream(discarded: usize, mut step: impl FnMut() -> u32) -> Keystream {
     let mut blocks = [0; 3];
     for (block, bits) in blocks.iter_mut().zip([discarded, BLOCK_BITS, BLOCK_BITS]) {
@@ -70,27 +66,27 @@ fn keystream(discarded: usize, mut step: impl FnMut() -> u32) -> Keystream {
     Keystream::from_blocks([blocks[1], blocks[2]])
 }
 
-/// Bits that move past a register's end stay in the word, where nothing reads them.
-#[inline(always)]
-fn clock(register: u32, taps: u32) -> u32 {
-    (register << 1) | ((register & taps).count_ones() & 1)
+/// Clocks a register if `moves` is 1. Bits past its end stay in the word, where nothing reads them.
+fn clock(register: u32, mut taps: u32, moves: u32) -> u32 {
+    let mut feedback = 0;
+    while taps != 0 {
+        feedback ^= register >> taps.trailing_zeros();
+        taps &= taps - 1;
+    }
+    (register << moves) | (feedback & moves)
 }
 
 /// Clocks those of R1 to R3 whose vote, in the lowest bit, is that of the majority.
-#[inline(always)]
 fn clock_majority(r: &mut [u32], votes: [u32; 3]) {
     for i in 0..3 {
-        let moves = ((votes[i] ^ majority(votes)) & 1).wrapping_sub(1);
-        r[i] ^= moves & (r[i] ^ clock(r[i], TAPS[i]));
+        r[i] = clock(r[i], TAPS[i], !(votes[i] ^ majority(votes)) & 1);
     }
 }
 
-#[inline(always)]
 fn last_bits(r: &[u32]) -> u32 {
     (0..3).fold(0, |sum, i| sum ^ (r[i] >> TAPS[i].ilog2()))
 }
 
-#[inline(always)]
 fn majority([a, b, c]: [u32; 3]) -> u32 {
     (a & b) | (c & (a | b))
 }

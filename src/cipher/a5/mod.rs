@@ -125,16 +125,12 @@ impl A5Cipher {
 
     /// The keystream of one frame, by the reference code, which has the lowest latency.
     pub fn frame(&self, count: Count) -> Keystream {
-        // The shift registers gain from an instruction that counts bits.
-        self.backend.run(
-            #[inline(always)]
-            || match self.algorithm {
-                A5::A50 => Keystream::default(),
-                A5::A51 => lfsr::a51(*self.key as u64, count),
-                A5::A52 => lfsr::a52(*self.key as u64, count),
-                A5::A53 | A5::A54 => kasumi::kgcore(*self.key, count),
-            },
-        )
+        match self.algorithm {
+            A5::A50 => Keystream::default(),
+            A5::A51 => lfsr::a51(*self.key as u64, count),
+            A5::A52 => lfsr::a52(*self.key as u64, count),
+            A5::A53 | A5::A54 => kasumi::kgcore(*self.key, count),
+        }
     }
 
     /// The keystream for each COUNT, as far as the shorter slice goes.

@@ -65,17 +65,17 @@ fn exchange<P: Plane>(rows: &mut [P; 8], firsts: [usize; 4], distance: usize, wi
 impl Plane for Portable {
     #[inline(always)]
     fn splat(word: u64) -> Self {
-        Self([word; 2])
+        Self::from([word; 2])
     }
 
     #[inline(always)]
     fn shift_left(self, bits: u32) -> Self {
-        Self([self.0[0] << bits, self.0[1] << bits])
+        self << bits
     }
 
     #[inline(always)]
     fn shift_right(self, bits: u32) -> Self {
-        Self([self.0[0] >> bits, self.0[1] >> bits])
+        self >> bits
     }
 }
 

@@ -34,14 +34,14 @@ impl<L: Lanes> Generator<L> for Zuc<L> {
     fn clock<const INITIALISING: bool>(&mut self, s: &[L; 16]) -> (L, L) {
         // Bit reorganisation. The high half of a cell is its bits 30 to 15.
         let x0 = L::splat(0xffff).select(s[14], s[15].shift_left(1));
-        let x1 = s[11].shift_left(16) | s[9].shift_right(15);
-        let x2 = s[7].shift_left(16) | s[5].shift_right(15);
-        let x3 = s[2].shift_left(16) | s[0].shift_right(15);
+        let x1 = s[11].join(s[9].shift_left(1));
+        let x2 = s[7].join(s[5].shift_left(1));
+        let x3 = s[2].join(s[0].shift_left(1));
 
         let w = (x0 ^ self.r1).add(self.r2);
         let (w1, w2) = (self.r1.add(x1), self.r2 ^ x2);
-        let l1 = linear(w1.shift_left(16) | w2.shift_right(16), [2, 10, 18, 24]);
-        let l2 = linear(w2.shift_left(16) | w1.shift_right(16), [8, 14, 22, 30]);
+        let l1 = linear(w1.join(w2), [2, 10, 18, 24]);
+        let l2 = linear(w2.join(w1), [8, 14, 22, 30]);
         [self.r1, self.r2] = L::zuc_s([l1, l2]);
 
         // The terms that are known last are added last.

@@ -87,12 +87,10 @@ macro_rules! operators {
 #[cfg(target_arch = "x86_64")]
 pub(super) mod x86;
 
-/// 128 bits as 64-bit words, which the compiler keeps in one NEON or SSE2 register.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, align(16))]
-pub(super) struct Portable(pub(super) [u64; 2]);
-
-operators!([] Portable, |a, b| [a[0] & b[0], a[1] & b[1]], [a[0] | b[0], a[1] | b[1]], [a[0] ^ b[0], a[1] ^ b[1]]);
+/// 128 bits, in one NEON or SSE2 register.
+///
+/// Plain arrays will not do: the compiler leaves circuits as large as ours scalar.
+pub(super) type Portable = wide::u64x2;
 
 impl Vector for Portable {}
 

@@ -35,6 +35,7 @@ impl Vector for Avx2 {
         #[target_feature(enable = "avx2,bmi2,aes")]
         #[inline(never)]
         fn compiled(work: impl FnOnce()) {
+            align_stack::<Avx2>();
             work();
         }
         checked!(compiled(work));
@@ -64,6 +65,7 @@ impl Vector for Avx512 {
         #[target_feature(enable = "avx512vbmi,avx512vbmi2,gfni,vaes")]
         #[inline(never)]
         fn compiled(work: impl FnOnce()) {
+            align_stack::<Avx512>();
             work();
         }
         checked!(compiled(work));
@@ -81,4 +83,10 @@ impl Vector for Avx512 {
     fn majority(a: Self, b: Self, c: Self) -> Self {
         Self(checked!(_mm512_ternarylogic_epi64::<0xe8>(a.0, b.0, c.0)))
     }
+}
+
+/// Without a variable that needs alignment, the compiler spills registers across cache lines.
+#[inline(always)]
+fn align_stack<V>() {
+    std::hint::black_box(&mut std::mem::MaybeUninit::<V>::uninit());
 }

@@ -5,35 +5,10 @@ use std::arch::x86_64::*;
 use bytemuck::cast;
 
 use super::Lanes;
-use super::x86::{BIG_ENDIAN, UNSHIFT_ROWS, mix_column, sort_octets};
-use crate::cipher::eea::tables::{AES_FIELD, DIV_ALPHA, MUL_ALPHA, SQ, SR, ZUC_P, ZUC_S1, table};
+use super::x86::{BIG_ENDIAN, TO_AES, UNSHIFT_ROWS, mix_column, to_zuc_s1};
+use crate::cipher::eea::tables::{DIV_ALPHA, MUL_ALPHA, SQ, SR, ZUC_P, table};
+use crate::cipher::vector::Vector;
 use crate::cipher::vector::x86::{Avx2, checked};
-
-/// Maps the field of ZUC's S1 onto that of AES, by sending x to a root of its polynomial there.
-const TO_AES: [u8; 256] = {
-    let mut root = 2;
-    while AES_FIELD.sum_of_powers(root, &[8, 7, 3, 1, 0]) != 0 {
-        root += 1;
-    }
-    let mut map = [0; 256];
-    let mut x = 1;
-    while x < 256 {
-        map[x] = map[x & (x - 1)] ^ AES_FIELD.pow(root, x.trailing_zeros() as u8);
-        x += 1;
-    }
-    map
-};
-
-/// What then turns the S-box of AES into S1. Both are an inverse at heart, so this is affine.
-const FROM_AES: [u8; 256] = {
-    let mut map = [0; 256];
-    let mut x = 0;
-    while x < 256 {
-        map[SR[TO_AES[x] as usize] as usize] = ZUC_S1[x];
-        x += 1;
-    }
-    map
-};
 
 impl Lanes for Avx2 {
     #[inline(always)]
@@ -89,7 +64,7 @@ impl Lanes for Avx2 {
     fn zuc_s(words: [Self; 2]) -> [Self; 2] {
         let [even, odd] = sort_octets(words);
         let inverse = aes_round::<false>(affine(const { nibble_tables(&TO_AES) }, even));
-        let s1 = affine(const { nibble_tables(&FROM_AES) }, inverse);
+        let s1 = affine(const { nibble_tables(&to_zuc_s1(SR)) }, inverse);
 
         let [low, high] = nibbles(odd);
         let high = high ^ look_up(ZUC_P[0], low);
@@ -191,4 +166,14 @@ fn interleave(rows: [Avx2; 8]) -> [Avx2; 8] {
         mixed[to + 1].0 = checked!(_mm256_unpackhi_epi32(rows[from].0, rows[from + 2].0));
     }
     mixed
+}
+
+/// Gathers the even octets of two words in the first and the odd ones in the second, or back.
+#[inline(always)]
+fn sort_octets([a, b]: [Avx2; 2]) -> [Avx2; 2] {
+    let even = Avx2::splat(0x00ff_00ff);
+    [
+        even.select(a, b.shift_left(8)),
+        even.select(a.shift_right(8), b),
+    ]
 }

@@ -5,12 +5,24 @@ use std::arch::x86_64::*;
 use bytemuck::cast;
 
 use super::Lanes;
-use super::x86::{BIG_ENDIAN, UNSHIFT_ROWS, mix_column, sort_octets};
-use crate::cipher::eea::tables::{DIV_ALPHA, MUL_ALPHA, SQ, ZUC_S0, ZUC_S1, table};
+use super::x86::{BIG_ENDIAN, TO_AES, UNSHIFT_ROWS, mix_column, to_zuc_s1};
+use crate::cipher::eea::tables::{AES_FIELD, DIV_ALPHA, MUL_ALPHA, SQ, SQ_FIELD, ZUC_S0, table};
 use crate::cipher::vector::x86::{Avx512, checked};
 
-/// Doubling in SQ's field as a matrix for GFNI: the row of the lowest output bit is the top octet.
-const DOUBLE: i64 = 0x8001_0284_0890_a040_u64 as i64;
+const DOUBLE: i64 = matrix(table!(256, |x| SQ_FIELD.mul(x, 2)));
+const BEFORE_INVERSE: i64 = matrix(TO_AES);
+const AFTER_INVERSE: i64 = matrix(to_zuc_s1(table!(256, |x| AES_FIELD.pow(x, 254))));
+
+/// The linear part of an affine map, for GFNI: the row of the lowest output bit is the top octet.
+const fn matrix(affine: [u8; 256]) -> i64 {
+    let (mut matrix, mut entry) = (0, 0);
+    while entry < 64 {
+        let (output, input) = (7 - entry / 8, entry % 8);
+        matrix |= (((affine[1 << input] ^ affine[0]) >> output) as i64 & 1) << entry;
+        entry += 1;
+    }
+    matrix
+}
 
 impl Lanes for Avx512 {
     #[inline(always)]
@@ -31,6 +43,11 @@ impl Lanes for Avx512 {
     #[inline(always)]
     fn shift_right(self, bits: u32) -> Self {
         Self(checked!(_mm512_srlv_epi32(self.0, Self::splat(bits).0)))
+    }
+
+    #[inline(always)]
+    fn join(self, other: Self) -> Self {
+        Self(checked!(_mm512_shldi_epi32::<16>(self.0, other.0)))
     }
 
     #[inline(always)]
@@ -62,9 +79,17 @@ impl Lanes for Avx512 {
     }
 
     #[inline(always)]
-    fn zuc_s(words: [Self; 2]) -> [Self; 2] {
-        let [even, odd] = sort_octets(words);
-        sort_octets([substitute(&ZUC_S1, even), substitute(&ZUC_S0, odd)])
+    fn zuc_s(mut words: [Self; 2]) -> [Self; 2] {
+        const EVEN_OCTETS: u64 = u64::MAX / 3;
+        for word in &mut words {
+            word.0 = checked!(_mm512_mask_gf2p8affineinv_epi64_epi8::<0x55>(
+                substitute(&ZUC_S0, *word).0,
+                EVEN_OCTETS,
+                _mm512_gf2p8affine_epi64_epi8::<0>(word.0, _mm512_set1_epi64(BEFORE_INVERSE)),
+                _mm512_set1_epi64(AFTER_INVERSE),
+            ));
+        }
+        words
     }
 
     #[inline(always)]

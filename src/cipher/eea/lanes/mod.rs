@@ -4,6 +4,8 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+#[cfg(target_arch = "x86_64")]
+mod x86;
 
 use std::array::from_fn;
 
@@ -26,6 +28,12 @@ pub(super) trait Lanes: Vector {
     #[inline(always)]
     fn rotate_left(self, bits: u32) -> Self {
         self.shift_left(bits) | self.shift_right(32 - bits)
+    }
+
+    /// The low half of `self`, followed by the high half of `other`.
+    #[inline(always)]
+    fn join(self, other: Self) -> Self {
+        self.shift_left(16) | other.shift_right(16)
     }
 
     fn snow_s1(self) -> Self;
@@ -133,32 +141,4 @@ fn mix<const N: usize>(table: &[u32; 256], words: Words<N>) -> Words<N> {
 fn zuc_s(word: u32) -> u32 {
     let term = |table: &[u8; 256], shift| u32::from(table[(word >> shift) as usize % 256]) << shift;
     term(&ZUC_S0, 24u32) | term(&ZUC_S1, 16) | term(&ZUC_S0, 8) | term(&ZUC_S1, 0)
-}
-
-/// What the two x86 back ends share.
-#[cfg(target_arch = "x86_64")]
-mod x86 {
-    use super::Lanes;
-    use crate::cipher::eea::tables::table;
-
-    /// Undoes ShiftRows, so that a round of AES keeps each word to itself.
-    pub(super) const UNSHIFT_ROWS: [u8; 16] = table!(16, |i| i * 13 % 16);
-
-    pub(super) const BIG_ENDIAN: [u8; 16] = table!(16, |i| i ^ 3);
-
-    /// The mixing of SNOW 3G's S2, given the octets after SQ and their doubles.
-    #[inline(always)]
-    pub(super) fn mix_column<L: Lanes>(once: L, twice: L) -> L {
-        twice ^ (once ^ twice).rotate_left(24) ^ once.rotate_left(16) ^ once.rotate_left(8)
-    }
-
-    /// Gathers the even octets of two words in the first and the odd ones in the second, or back.
-    #[inline(always)]
-    pub(super) fn sort_octets<L: Lanes>([a, b]: [L; 2]) -> [L; 2] {
-        let even = L::splat(0x00ff_00ff);
-        [
-            even.select(a, b.shift_left(8)),
-            even.select(a.shift_right(8), b),
-        ]
-    }
 }
