@@ -32,5 +32,8 @@ pub mod report;
 pub mod flowgraph;
 
 #[cfg(feature = "pipeline")]
+mod bench;
+
+#[cfg(feature = "pipeline")]
 #[doc(hidden)]
 pub mod cli;

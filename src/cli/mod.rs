@@ -1,5 +1,6 @@
 //! The `groupwave` command.
 
+mod bench;
 mod keystream;
 mod run;
 mod rx;
@@ -40,6 +41,7 @@ enum Command {
     Rx(rx::Rx),
     Sweep(sweep::SweepCommand),
     Keystream(keystream::KeystreamCommand),
+    Bench(bench::BenchCommand),
 }
 
 /// How a command that met no error ended.
@@ -65,6 +67,7 @@ impl Cli {
             Command::Rx(command) => command.run(),
             Command::Sweep(command) => command.run(),
             Command::Keystream(command) => command.run(),
+            Command::Bench(command) => command.run(),
         }
     }
 }

@@ -1,6 +1,8 @@
 //! The ciphers against published vectors, their own references and other libraries.
 
 mod a5;
+#[cfg(feature = "pipeline")]
+mod commands;
 mod eea;
 #[cfg(target_arch = "x86_64")]
 mod peers;

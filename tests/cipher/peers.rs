@@ -11,7 +11,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use crate::eea::{CIPHERING, Input, check};
 
 /// What the peer writes for these arguments, which are separated by spaces.
-pub fn peer(arguments: &str) -> Vec<u8> {
+fn peer(arguments: &str) -> Vec<u8> {
     static PROGRAM: LazyLock<&str> = LazyLock::new(|| {
         let program = concat!(env!("CARGO_TARGET_TMPDIR"), "/cipher-peer");
         let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cipher/peer.c");
