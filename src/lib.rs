@@ -19,6 +19,10 @@ pub mod dsp;
 
 pub mod gsm;
 
+pub mod sidelink;
+
+pub mod prose;
+
 #[cfg(feature = "pipeline")]
 pub mod io;
 

@@ -1,0 +1,3 @@
+//! LTE sidelink and ProSe, against other people's signals and tools.
+
+mod srsran;
