@@ -1,7 +1,7 @@
 //! FutureSDR blocks: thin shells around the stages, sources and sinks of the other modules.
 //!
-//! Each has the stream ports `input` and `output`, as far as it needs them. Samples travel in
-//! FutureSDR's default buffers, so these blocks connect to any other that takes `Complex32`.
+//! Each has the stream ports `input` and `output`, as far as it needs them. Made with `new`, they
+//! take samples in FutureSDR's default buffers, and so connect to any block that does.
 
 mod burst_file;
 mod control;
@@ -10,10 +10,13 @@ mod sink;
 mod source;
 mod stage;
 mod stream;
+mod tee;
 
 pub use burst_file::{BurstFileSink, BurstFileSource};
 pub use control::Control;
 pub use sink::{Sink, SinkBlock};
 pub use source::{Items, Source, SourceBlock};
 pub use stage::StageBlock;
+pub(crate) use stream::slab_writer;
 pub use stream::{Record, StreamItem};
+pub(crate) use tee::Tee;

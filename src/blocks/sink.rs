@@ -29,12 +29,13 @@ impl<T: Clone + Send + 'static> Sink for Vec<T> {
 /// Runs a [`Sink`] on a thread of its own, since writing may wait.
 #[derive(Block)]
 #[blocking]
-pub struct SinkBlock<S>
+pub struct SinkBlock<S, I = <<S as Sink>::In as StreamItem>::Reader>
 where
-    S: Sink<In: StreamItem>,
+    S: Sink<In: CpuSample>,
+    I: CpuBufferReader<Item = S::In>,
 {
     #[input]
-    input: <S::In as StreamItem>::Reader,
+    input: I,
     sink: Option<S>,
     control: Control,
 }
@@ -42,8 +43,15 @@ where
 impl<S: Sink<In: StreamItem>> SinkBlock<S> {
     /// Wraps a sink. One that fails is dropped, and its error goes to `control`.
     pub fn new(sink: S, control: Control) -> Self {
+        Self::with_input(sink, control, Default::default())
+    }
+}
+
+impl<S: Sink<In: CpuSample>, I: CpuBufferReader<Item = S::In>> SinkBlock<S, I> {
+    /// The same, with a buffer of the caller's choice.
+    pub fn with_input(sink: S, control: Control, input: I) -> Self {
         Self {
-            input: Default::default(),
+            input,
             sink: Some(sink),
             control,
         }
@@ -55,7 +63,7 @@ impl<S: Sink<In: StreamItem>> SinkBlock<S> {
     }
 }
 
-impl<S: Sink<In: StreamItem>> Kernel for SinkBlock<S> {
+impl<S: Sink<In: CpuSample>, I: CpuBufferReader<Item = S::In>> Kernel for SinkBlock<S, I> {
     async fn work(
         &mut self,
         io: &mut WorkIo,
@@ -63,12 +71,11 @@ impl<S: Sink<In: StreamItem>> Kernel for SinkBlock<S> {
         _: &mut BlockMeta,
     ) -> Result<()> {
         let ended = self.input.finished();
-        let half = self.input.max_items().div_ceil(2);
         let input = self.input.slice();
-        let count = input.len().min(half);
+        let count = input.len();
         // After a failure the stream is still drained: leaving would cut off other readers.
         if let Some(sink) = self.sink.as_mut().filter(|_| count > 0)
-            && let Err(error) = sink.write(&input[..count])
+            && let Err(error) = sink.write(input)
         {
             self.control.fail(error);
             self.sink = None;

@@ -35,12 +35,13 @@ impl<I: Iterator + Send + 'static> Source for Items<I> {
 /// Runs a [`Source`] on a thread of its own, until it ends, fails or is stopped.
 #[derive(Block)]
 #[blocking]
-pub struct SourceBlock<S>
+pub struct SourceBlock<S, O = <<S as Source>::Out as StreamItem>::Writer>
 where
-    S: Source<Out: StreamItem>,
+    S: Source<Out: CpuSample>,
+    O: CpuBufferWriter<Item = S::Out>,
 {
     #[output]
-    output: <S::Out as StreamItem>::Writer,
+    output: O,
     source: Option<S>,
     control: Control,
 }
@@ -48,8 +49,15 @@ where
 impl<S: Source<Out: StreamItem>> SourceBlock<S> {
     /// Wraps a source. A failure goes to `control`, and ends the stream as the end of input would.
     pub fn new(source: S, control: Control) -> Self {
+        Self::with_output(source, control, S::Out::writer())
+    }
+}
+
+impl<S: Source<Out: CpuSample>, O: CpuBufferWriter<Item = S::Out>> SourceBlock<S, O> {
+    /// The same, with a buffer of the caller's choice.
+    pub fn with_output(source: S, control: Control, output: O) -> Self {
         Self {
-            output: S::Out::writer(),
+            output,
             source: Some(source),
             control,
         }
@@ -61,7 +69,7 @@ impl<S: Source<Out: StreamItem>> SourceBlock<S> {
     }
 }
 
-impl<S: Source<Out: StreamItem>> Kernel for SourceBlock<S> {
+impl<S: Source<Out: CpuSample>, O: CpuBufferWriter<Item = S::Out>> Kernel for SourceBlock<S, O> {
     async fn work(
         &mut self,
         io: &mut WorkIo,
@@ -72,12 +80,10 @@ impl<S: Source<Out: StreamItem>> Kernel for SourceBlock<S> {
             io.finished = true;
             return Ok(());
         };
-        // Half the buffer at a time lets the reader work on the other half.
-        let half = self.output.max_items().div_ceil(2);
         let room = self.output.slice();
-        let length = room.len().min(half);
+        let length = room.len();
         if length > 0 {
-            match source.fill(&mut room[..length]) {
+            match source.fill(room) {
                 Ok(Some(count)) => {
                     self.output.produce(count.min(length));
                     self.control.advance(count);

@@ -7,14 +7,19 @@ use crate::stage::Stage;
 
 /// Runs a [`Stage`] between the ports `input` and `output`.
 #[derive(Block)]
-pub struct StageBlock<S>
-where
-    S: Stage<In: StreamItem, Out: StreamItem>,
+pub struct StageBlock<
+    S,
+    I = <<S as Stage>::In as StreamItem>::Reader,
+    O = <<S as Stage>::Out as StreamItem>::Writer,
+> where
+    S: Stage<In: CpuSample, Out: CpuSample>,
+    I: CpuBufferReader<Item = S::In>,
+    O: CpuBufferWriter<Item = S::Out>,
 {
     #[input]
-    input: <S::In as StreamItem>::Reader,
+    input: I,
     #[output]
-    output: <S::Out as StreamItem>::Writer,
+    output: O,
     stage: S,
     /// What the stage gave; the first `sent` items have left.
     waiting: Vec<S::Out>,
@@ -25,9 +30,21 @@ where
 impl<S: Stage<In: StreamItem, Out: StreamItem>> StageBlock<S> {
     /// Wraps a stage.
     pub fn new(stage: S) -> Self {
+        Self::with_output(stage, S::Out::writer())
+    }
+}
+
+impl<S, I, O> StageBlock<S, I, O>
+where
+    S: Stage<In: CpuSample, Out: CpuSample>,
+    I: CpuBufferReader<Item = S::In>,
+    O: CpuBufferWriter<Item = S::Out>,
+{
+    /// Wraps a stage, with buffers of the caller's choice.
+    pub fn with_output(stage: S, output: O) -> Self {
         Self {
-            input: Default::default(),
-            output: S::Out::writer(),
+            input: I::default(),
+            output,
             stage,
             waiting: Vec::new(),
             sent: 0,
@@ -58,7 +75,12 @@ impl<S: Stage<In: StreamItem, Out: StreamItem>> StageBlock<S> {
     }
 }
 
-impl<S: Stage<In: StreamItem, Out: StreamItem>> Kernel for StageBlock<S> {
+impl<S, I, O> Kernel for StageBlock<S, I, O>
+where
+    S: Stage<In: CpuSample, Out: CpuSample>,
+    I: CpuBufferReader<Item = S::In>,
+    O: CpuBufferWriter<Item = S::Out>,
+{
     async fn work(
         &mut self,
         io: &mut WorkIo,

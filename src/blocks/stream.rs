@@ -15,7 +15,7 @@ pub trait StreamItem: CpuSample {
     fn writer() -> Self::Writer;
 }
 
-/// Anything but samples. It has one reader.
+/// Anything but samples.
 ///
 /// Records travel in slabs on the heap. FutureSDR's ring buffers never drop an item and are backed
 /// by a temporary file, which is no place for a key.
@@ -41,11 +41,18 @@ impl<T: Record> StreamItem for T {
     type Writer = slab::Writer<T>;
 
     fn writer() -> Self::Writer {
-        let mut writer = slab::Writer::default();
-        let items = ((64 << 10) / size_of::<T>().max(1)).clamp(16, 512);
-        writer.set_min_buffer_size_in_items(items);
-        // A slab then goes out with whatever it holds, so that nothing waits for it to fill.
-        writer.set_min_items(items);
-        writer
+        slab_writer()
     }
+}
+
+/// An output port whose slabs go out with whatever they hold, so that nothing waits for one to fill.
+pub(crate) fn slab_writer<T: CpuSample>() -> slab::Writer<T> {
+    let items = match size_of::<T>() {
+        0..=8 => 1 << 14,
+        size => ((64 << 10) / size).clamp(16, 512),
+    };
+    let mut writer = slab::Writer::default();
+    writer.set_min_buffer_size_in_items(items);
+    writer.set_min_items(items);
+    writer
 }

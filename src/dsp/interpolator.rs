@@ -44,18 +44,34 @@ impl Interpolator {
     /// Fills `output` with the signal at `start`, `start + step` and so on. It is zero outside
     /// `samples`.
     pub fn read(&self, samples: &[Complex32], start: f64, step: f64, output: &mut [Complex32]) {
+        match self.length / 4 {
+            // The lengths that receivers and resamplers spend their time in, unrolled.
+            5 => self.read_rows(5, samples, start, step, output),
+            8 => self.read_rows(8, samples, start, step, output),
+            width => self.read_rows(width, samples, start, step, output),
+        }
+    }
+
+    #[inline(always)]
+    fn read_rows(
+        &self,
+        width: usize,
+        samples: &[Complex32],
+        start: f64,
+        step: f64,
+        output: &mut [Complex32],
+    ) {
         // Fixed point keeps rounding to whole samples out of the loop.
         const ONE: f64 = (1u64 << 32) as f64;
         let whole = start.floor();
         let base = whole as i64 + 1 - self.reach() as i64;
         let (mut position, step) = (((start - whole) * ONE) as u64, (step * ONE).round() as u64);
-        let width = self.length / 4;
         for value in output {
             let phase = ((position & 0xFFFF_FFFF) * self.phases as u64 + (1 << 31)) >> 32;
             let row = &self.taps[phase as usize * width..][..width];
             let first = base + (position >> 32) as i64;
             let inside = usize::try_from(first).ok();
-            *value = match inside.and_then(|first| samples.get(first..first + self.length)) {
+            *value = match inside.and_then(|first| samples.get(first..first + 4 * width)) {
                 Some(window) => dot(row, window),
                 None => dot_at_edge(row, samples, first),
             };

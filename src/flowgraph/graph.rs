@@ -1,15 +1,20 @@
 //! Builds and runs a FutureSDR flowgraph, one typed stream at a time.
+//!
+//! Every stream travels in slabs. FutureSDR's ring buffers wake a reader while they hold a spin
+//! lock, which cost a receiver two fifths of its time on two cores.
 
 use std::marker::PhantomData;
 
 use anyhow::{Context, Result, anyhow};
 use futuresdr::prelude::{BlockId, BlockRef, Flowgraph, Runtime};
+use futuresdr::runtime::buffer::slab;
 use futuresdr::runtime::config;
+use futuresdr::runtime::dev::CpuSample;
 
-use crate::blocks::{Control, Sink, SinkBlock, Source, SourceBlock, StageBlock, StreamItem};
+use crate::blocks::{Control, Sink, SinkBlock, Source, SourceBlock, StageBlock, Tee, slab_writer};
 use crate::stage::Stage;
 
-/// A block's output. Samples may feed any number of blocks, other items one.
+/// A block's output. It may feed any number of blocks, and must feed one.
 #[derive(Debug)]
 pub struct Port<T> {
     block: BlockId,
@@ -29,9 +34,17 @@ type Take<S> = Box<dyn FnOnce(&mut Flowgraph) -> Option<S>>;
 /// Gets a source or sink back from a [`Finished`] flowgraph.
 pub struct Handle<S>(Take<S>);
 
+/// The readers of one block's output.
+struct Readers {
+    from: BlockId,
+    to: Vec<BlockId>,
+    add_tee: fn(&mut Flowgraph, usize) -> BlockId,
+}
+
 /// A flowgraph under construction.
 pub struct Graph {
     flowgraph: Flowgraph,
+    streams: Vec<Readers>,
     control: Control,
 }
 
@@ -51,13 +64,18 @@ impl Graph {
         config::set("stack_size", 16 << 20);
         Self {
             flowgraph: Flowgraph::new(),
+            streams: Vec::new(),
             control: control.clone(),
         }
     }
 
     /// Starts a stream.
-    pub fn source<S: Source<Out: StreamItem>>(&mut self, source: S) -> (Port<S::Out>, Handle<S>) {
-        let block = (self.flowgraph).add(SourceBlock::new(source, self.control.clone()));
+    pub fn source<S: Source<Out: CpuSample>>(&mut self, source: S) -> (Port<S::Out>, Handle<S>) {
+        let block = (self.flowgraph).add(SourceBlock::with_output(
+            source,
+            self.control.clone(),
+            slab_writer(),
+        ));
         let take = move |graph: &mut Flowgraph| graph.block_mut(&block).ok()?.take();
         (port(&block), Handle(Box::new(take)))
     }
@@ -65,31 +83,62 @@ impl Graph {
     /// Passes a stream through a stage.
     pub fn stage<S>(&mut self, input: &Port<S::In>, stage: S) -> Result<Port<S::Out>>
     where
-        S: Stage<In: StreamItem, Out: StreamItem>,
+        S: Stage<In: CpuSample, Out: CpuSample>,
     {
-        let block = self.flowgraph.add(StageBlock::new(stage));
-        self.connect(input.block, block.into(), S::NAME)?;
+        let block = self
+            .flowgraph
+            .add(StageBlock::<S, slab::Reader<_>, _>::with_output(
+                stage,
+                slab_writer(),
+            ));
+        self.connect(input, block.into());
         Ok(port(&block))
     }
 
     /// Ends a stream.
     pub fn sink<S>(&mut self, input: &Port<S::In>, sink: S) -> Result<Handle<S>>
     where
-        S: Sink<In: StreamItem>,
+        S: Sink<In: CpuSample>,
     {
-        let block = (self.flowgraph).add(SinkBlock::new(sink, self.control.clone()));
-        self.connect(input.block, block.into(), S::NAME)?;
+        let block = (self.flowgraph).add(SinkBlock::with_input(
+            sink,
+            self.control.clone(),
+            slab::Reader::default(),
+        ));
+        self.connect(input, block.into());
         let take = move |graph: &mut Flowgraph| graph.block_mut(&block).ok()?.take();
         Ok(Handle(Box::new(take)))
     }
 
-    fn connect(&mut self, from: BlockId, to: BlockId, name: &str) -> Result<()> {
-        (self.flowgraph.stream_dyn(from, "output", to, "input"))
-            .with_context(|| format!("cannot connect the block `{name}`"))
+    fn connect<T: CpuSample>(&mut self, from: &Port<T>, to: BlockId) {
+        match self
+            .streams
+            .iter_mut()
+            .find(|stream| stream.from == from.block)
+        {
+            Some(stream) => stream.to.push(to),
+            None => self.streams.push(Readers {
+                from: from.block,
+                to: vec![to],
+                add_tee: |flowgraph, readers| flowgraph.add(Tee::<T>::new(readers)).into(),
+            }),
+        }
     }
 
     /// Runs until every source has ended and all that it gave has reached the sinks.
-    pub fn run(self) -> Result<Finished> {
+    pub fn run(mut self) -> Result<Finished> {
+        let flowgraph = &mut self.flowgraph;
+        for Readers { from, to, add_tee } in self.streams {
+            if let [only] = to[..] {
+                flowgraph.stream_dyn(from, "output", only, "input")?;
+                continue;
+            }
+            let tee = add_tee(flowgraph, to.len());
+            flowgraph.stream_dyn(from, "output", tee, "input")?;
+            for (number, reader) in to.into_iter().enumerate() {
+                flowgraph.stream_dyn(tee, format!("outputs[{number}]"), reader, "input")?;
+            }
+        }
         Ok(Finished {
             flowgraph: (Runtime::new().run(self.flowgraph)).context("the flowgraph failed")?,
             control: self.control,

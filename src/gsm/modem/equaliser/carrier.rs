@@ -14,12 +14,15 @@ use crate::gsm::burst::{self, BURST_BITS, SCH_TRAINING_AT, SOFT_UNIT, Soft, TRAI
 const MOST_PASSES: usize = 2;
 /// A burst is done when no bit has a log-likelihood ratio below this.
 const SURE: f32 = 7.0;
+/// Of frames that need no second look, one in this many teaches the prior.
+const LEARN_EVERY: u32 = 7;
 
 #[derive(Clone, Debug)]
 pub(super) struct CarrierEqualiser {
     recogniser: Recogniser,
     prior: Prior,
     trellis: Trellis,
+    frames: u32,
 }
 
 /// The bursts of a frame, at unit power.
@@ -36,18 +39,29 @@ struct Equalised {
     noise: Real,
 }
 
+impl Equalised {
+    /// `scores` are log-likelihood ratios times `scale`.
+    fn new(mut scores: Symbols, scale: Real, signal: Real, noise: Real) -> Self {
+        let factor = Real::ONE / scale;
+        scores.iter_mut().for_each(|score| *score *= factor);
+        Self {
+            ratios: scores,
+            signal,
+            noise,
+        }
+    }
+}
+
 /// The mean of a symbol with this log-likelihood ratio: tanh of half of it.
 fn expectation(ratio: Real) -> Real {
     let x = (ratio * 0.5).fast_max(splat(-3.0)).fast_min(splat(3.0));
     x * (x * x + 27.0) / (x * x * 9.0 + 27.0)
 }
 
-/// The lanes in which some bit is still in doubt.
-fn in_doubt(scores: &Symbols, noise: Real) -> Real {
+/// The lanes in which some bit's score lies within `least` of zero.
+fn in_doubt(scores: &Symbols, least: Real) -> Real {
     let sizes = scores[LEAD..][..BURST_BITS].iter().map(|score| score.abs());
-    sizes
-        .fold(splat(f32::MAX), Real::fast_min)
-        .simd_lt(noise * SURE)
+    sizes.fold(splat(f32::MAX), Real::fast_min).simd_lt(least)
 }
 
 impl CarrierEqualiser {
@@ -56,6 +70,7 @@ impl CarrierEqualiser {
             recogniser: Recogniser::new(bsic),
             prior: Prior::default(),
             trellis: Trellis::default(),
+            frames: 0,
         }
     }
 
@@ -117,17 +132,26 @@ impl CarrierEqualiser {
         let noise = prior.noise.simd_eq(Real::ZERO).select(splat(0.2), expected);
         let range = LEAD + training.start..LEAD + training.end;
         let first = estimation::from_training(samples, &known, range, prior, noise);
-        let mut scores = self.trellis.detect(samples, &first, &known, active);
+        let mut scores = self.trellis.detect(samples, &first, &known, active, 0.5);
+
+        // With the eye wide open nothing can be gained, and the prior learns enough from some.
+        let signal = energy(&first.taps);
+        self.frames = self.frames.wrapping_add(1);
+        let closed =
+            in_doubt(&scores, signal * 1.8) | prior.is_young() | signal.simd_lt(splat(0.7));
+        if !self.frames.is_multiple_of(LEARN_EVERY) && (active & closed).none() {
+            return Equalised::new(scores, noise.fast_min(splat(0.1)), signal, noise);
+        }
 
         // The training sequence knows the channel in the middle only.
-        let change = prior.doppler() * energy(&first.taps);
+        let change = prior.doppler() * signal;
         let spread = |k: usize| noise * 1.1 + change * moment(k) * moment(k);
         let mut symbols: Symbols = std::array::from_fn(|k| expectation(scores[k] / spread(k)));
         let mut refit = Refit::new(samples, &symbols, prior, noise);
         let mut noise = refit.estimate.noise;
         let mut slope_power = None;
         for pass in 0..MOST_PASSES {
-            let wanted = active & in_doubt(&scores, noise);
+            let wanted = active & in_doubt(&scores, noise * SURE);
             if wanted.none() {
                 break;
             }
@@ -141,7 +165,7 @@ impl CarrierEqualiser {
             let (samples, estimate) = whitened
                 .as_ref()
                 .map_or((samples, &refit.estimate), |(s, e)| (s, e));
-            scores = self.trellis.detect(samples, estimate, &known, active);
+            scores = self.trellis.detect(samples, estimate, &known, active, 0.05);
             noise = estimate.noise;
         }
 
@@ -156,12 +180,7 @@ impl CarrierEqualiser {
             &refit.unshrunk,
             refit.estimate.noise * bursts.power,
         );
-        let scale = Real::ONE / noise;
-        Equalised {
-            ratios: scores.map(|score| score * scale),
-            signal,
-            noise: refit.estimate.noise,
-        }
+        Equalised::new(scores, noise, signal, refit.estimate.noise)
     }
 }
 

@@ -55,6 +55,11 @@ impl Prior {
             .fast_min(Real::ONE)
     }
 
+    /// The lanes that have seen too few bursts to be trusted.
+    pub fn is_young(&self) -> Real {
+        self.bursts.simd_lt(splat(16.0))
+    }
+
     /// Learns a burst's unshrunk taps and its noise, in the lanes of `mask`.
     pub fn learn(&mut self, mask: Real, taps: &Taps, noise: Real) {
         self.bursts += mask & Real::ONE;

@@ -41,12 +41,16 @@ pub(super) struct Trellis {
 
 impl Trellis {
     /// For each symbol, its log-likelihood ratio times the noise. Only `wanted` lanes matter.
+    ///
+    /// Overlaps beyond the trellis's memory act as noise; it is the shortest at which they add no
+    /// more than the share `slack` to the real one.
     pub fn detect(
         &mut self,
         samples: &Samples,
         estimate: &Estimate,
         known: &Symbols,
         wanted: Real,
+        slack: f32,
     ) -> Symbols {
         let taps = &estimate.taps;
         let mut problem = Problem {
@@ -65,8 +69,7 @@ impl Trellis {
         for (evidence, &symbol) in problem.evidence.iter_mut().zip(known) {
             *evidence += symbol * still[0] * 8.0;
         }
-        // Overlaps beyond the memory act as noise, which may add a twentieth to the real one.
-        let bearable = still[0] * estimate.noise.fast_max(still[0] * 0.04) * (0.05 / 4.0);
+        let bearable = still[0] * estimate.noise.fast_max(still[0] * 0.04) * (slack / 4.0);
         let suffices = |memory: usize| {
             let beyond = (memory + 1..TAPS)
                 .map(|lag| still[lag] * still[lag] + changing[lag] * changing[lag] * 0.3);
