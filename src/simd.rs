@@ -109,6 +109,17 @@ impl Backend {
     }
 }
 
+/// Evaluates a block, compiled for each back end, with the current one. See [`Backend::run`].
+macro_rules! vectorised {
+    ($body:expr) => {
+        $crate::simd::Backend::current().run(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(crate) use vectorised;
+
 fn available_names() -> String {
     let names: Vec<String> = Backend::available().map(|b| b.to_string()).collect();
     names.join(" or ")

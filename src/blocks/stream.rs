@@ -48,7 +48,7 @@ impl<T: Record> StreamItem for T {
 /// An output port whose slabs go out with whatever they hold, so that nothing waits for one to fill.
 pub(crate) fn slab_writer<T: CpuSample>() -> slab::Writer<T> {
     let items = match size_of::<T>() {
-        0..=8 => 1 << 14,
+        0..=8 => 1 << 15,
         size => ((64 << 10) / size).clamp(16, 512),
     };
     let mut writer = slab::Writer::default();

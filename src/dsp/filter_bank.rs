@@ -6,10 +6,11 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
-use super::{energy, phasor, smooth_length};
+use super::{phasor, scaled_energy, smooth_length};
+use crate::simd::vectorised;
 
 /// The length of a channel's inverse FFT.
-const NARROW: usize = 1024;
+const NARROW: usize = 768;
 /// One part in this many is dropped at each end of a block.
 const MARGIN: usize = 32;
 /// Samples that one block gives for a channel.
@@ -18,6 +19,7 @@ pub(crate) const CHUNK: usize = NARROW - 2 * NARROW / MARGIN;
 /// Block `b` covers input samples `b * hop()` onwards, and gives outputs `b * CHUNK` onwards.
 pub(crate) struct FilterBank {
     rate: f64,
+    gain: f32,
     forward: Arc<dyn Fft<f32>>,
     inverse: Arc<dyn Fft<f32>>,
     /// The filter, from its lowest bin to its highest.
@@ -25,7 +27,7 @@ pub(crate) struct FilterBank {
 }
 
 impl FilterBank {
-    /// Channels come at `channel_rate` or up to 12 % less. They are flat to 0.3 of that rate.
+    /// Channels come at `channel_rate` or up to 12 % less. They are flat to a third of that rate.
     pub fn new(rate: f64, channel_rate: f64) -> Self {
         let parts = (NARROW as f64 * rate / channel_rate / MARGIN as f64 - 1e-6).ceil();
         let wide = MARGIN * smooth_length(parts as usize);
@@ -37,6 +39,7 @@ impl FilterBank {
         let mut planner = FftPlanner::new();
         Self {
             rate,
+            gain: 1.0,
             forward: planner.plan_fft_forward(wide),
             inverse: planner.plan_fft_inverse(NARROW),
             response: response.collect(),
@@ -72,16 +75,14 @@ impl FilterBank {
         vec![Complex32::ZERO; forward.max(self.inverse.get_inplace_scratch_len()) + NARROW]
     }
 
-    /// The spectrum of the `length()` samples of a block, times `gain`.
+    /// The spectrum of the `length()` samples of a block.
     pub fn transform(
         &self,
         block: &[Complex32],
-        gain: f32,
         spectrum: &mut [Complex32],
         scratch: &mut [Complex32],
     ) {
         (self.forward).process_immutable_with_scratch(block, spectrum, scratch);
-        spectrum.iter_mut().for_each(|bin| *bin *= gain);
     }
 
     /// The `count` bins from `first` up, in as many pieces as the spectrum's ends cut them into.
@@ -98,11 +99,17 @@ impl FilterBank {
         })
     }
 
+    /// Scales all that is measured and extracted, so that squares stay within range.
+    pub fn set_gain(&mut self, gain: f32) {
+        self.gain = gain;
+    }
+
     /// The power within `half_width_hz` of a bin.
     pub fn power(&self, spectrum: &[Complex32], bin: i64, half_width_hz: f64) -> f32 {
         let half = (half_width_hz / self.bin_hz()) as usize;
         let pieces = Self::bins(spectrum, bin - half as i64, 2 * half + 1);
-        pieces.map(energy).sum::<f32>() / (self.length() as f32).powi(2)
+        let gain = self.gain / self.length() as f32;
+        pieces.map(|piece| scaled_energy(piece, gain)).sum()
     }
 
     /// The channel around a bin, with a phase that runs on from the block before.
@@ -112,25 +119,26 @@ impl FilterBank {
         block: u64,
         bin: i64,
         scratch: &mut [Complex32],
-    ) -> [Complex32; CHUNK] {
+    ) -> Vec<Complex32> {
+        let start_in_margins = (block % MARGIN as u64) as i64 * (MARGIN as i64 - 2) - 1;
+        let turn = phasor(-((bin * start_in_margins) as f64) / MARGIN as f64) * self.gain;
         let (narrow, scratch) = scratch.split_at_mut(NARROW);
         let (above, below) = narrow.split_at_mut(NARROW / 2);
         for (half, offset) in [(below, 0), (above, NARROW / 2)] {
             let mut done = 0;
             let first = bin + offset as i64 - NARROW as i64 / 2;
             for piece in Self::bins(spectrum, first, NARROW / 2) {
-                let weighted = piece.iter().zip(&self.response[offset + done..]);
-                for (to, (from, weight)) in half[done..].iter_mut().zip(weighted) {
-                    *to = from * weight;
-                }
+                let (half, weights) = (&mut half[done..], &self.response[offset + done..]);
+                vectorised!(
+                    for ((to, from), weight) in half.iter_mut().zip(piece).zip(weights) {
+                        *to = from * turn * weight;
+                    }
+                );
                 done += piece.len();
             }
         }
         self.inverse.process_with_scratch(narrow, scratch);
-        let start_in_margins = (block % MARGIN as u64) as i64 * (MARGIN as i64 - 2) - 1;
-        let turn = phasor(-((bin * start_in_margins) as f64) / MARGIN as f64);
-        let own = &narrow[NARROW / MARGIN..][..CHUNK];
-        std::array::from_fn(|n| own[n] * turn)
+        narrow[NARROW / MARGIN..][..CHUNK].to_vec()
     }
 }
 
@@ -152,7 +160,7 @@ mod tests {
                 let input: Vec<_> = (0..bank.length())
                     .map(|n| signal(first + n as f64))
                     .collect();
-                bank.transform(&input, 1.0, &mut spectrum, &mut scratch);
+                bank.transform(&input, &mut spectrum, &mut scratch);
                 let output = bank.extract(&spectrum, block as u64, bin, &mut scratch);
                 for (n, got) in output.iter().enumerate() {
                     let wanted = phasor(60e3 * (block * CHUNK + n) as f64 / bank.channel_rate());

@@ -5,6 +5,8 @@ use std::f64::consts::PI;
 use num_complex::Complex32;
 use wide::f32x8;
 
+use super::vector::{Vector, with_vector};
+
 /// A Kaiser-windowed sinc, tabled at fractions of a sample.
 #[derive(Clone, Debug)]
 pub(crate) struct Interpolator {
@@ -44,16 +46,16 @@ impl Interpolator {
     /// Fills `output` with the signal at `start`, `start + step` and so on. It is zero outside
     /// `samples`.
     pub fn read(&self, samples: &[Complex32], start: f64, step: f64, output: &mut [Complex32]) {
-        match self.length / 4 {
+        with_vector!(V => match self.length / 4 {
             // The lengths that receivers and resamplers spend their time in, unrolled.
-            5 => self.read_rows(5, samples, start, step, output),
-            8 => self.read_rows(8, samples, start, step, output),
-            width => self.read_rows(width, samples, start, step, output),
-        }
+            4 => self.read_rows::<V>(4, samples, start, step, output),
+            8 => self.read_rows::<V>(8, samples, start, step, output),
+            width => self.read_rows::<V>(width, samples, start, step, output),
+        })
     }
 
     #[inline(always)]
-    fn read_rows(
+    fn read_rows<V: Vector>(
         &self,
         width: usize,
         samples: &[Complex32],
@@ -72,7 +74,7 @@ impl Interpolator {
             let first = base + (position >> 32) as i64;
             let inside = usize::try_from(first).ok();
             *value = match inside.and_then(|first| samples.get(first..first + 4 * width)) {
-                Some(window) => dot(row, window),
+                Some(window) => dot::<V>(row, window),
                 None => dot_at_edge(row, samples, first),
             };
             position += step;
@@ -81,10 +83,12 @@ impl Interpolator {
 }
 
 #[inline(always)]
-fn dot(row: &[f32x8], window: &[Complex32]) -> Complex32 {
-    let products = (row.iter().zip(window.as_chunks::<4>().0))
-        .map(|(&taps, &four)| taps * bytemuck::cast::<_, f32x8>(four));
-    let [a, b]: [wide::f32x4; 2] = bytemuck::cast(products.fold(f32x8::ZERO, |sum, x| sum + x));
+fn dot<V: Vector>(row: &[f32x8], window: &[Complex32]) -> Complex32 {
+    let mut sum = V::load(f32x8::ZERO);
+    for (&taps, &four) in row.iter().zip(window.as_chunks::<4>().0) {
+        sum = sum + V::load(taps) * V::load(bytemuck::cast(four));
+    }
+    let [a, b]: [wide::f32x4; 2] = bytemuck::cast(sum.store());
     let [a, b]: [Complex32; 2] = bytemuck::cast(a + b);
     a + b
 }
@@ -95,7 +99,7 @@ fn dot_at_edge(row: &[f32x8], samples: &[Complex32], first: i64) -> Complex32 {
     let window: Vec<Complex32> = (first..first + 4 * row.len() as i64)
         .map(|at| sample(at).copied().unwrap_or_default())
         .collect();
-    dot(row, &window)
+    dot::<f32x8>(row, &window)
 }
 
 /// The filter's impulse response at `t` samples from its centre, but for its gain.

@@ -7,6 +7,7 @@ mod filter_bank;
 mod interpolator;
 mod mixer;
 mod resampler;
+pub(crate) mod vector;
 
 pub use channel::{Channel, ChannelError, ChannelModel, Signal};
 pub use excerpt::Excerpt;
@@ -24,10 +25,18 @@ pub(crate) fn phasor(turns: f64) -> Complex32 {
 
 /// The sum of the samples' powers.
 pub(crate) fn energy(samples: &[Complex32]) -> f32 {
+    scaled_energy(samples, 1.0)
+}
+
+/// The same, of the samples times `gain`.
+#[inline]
+fn scaled_energy(samples: &[Complex32], gain: f32) -> f32 {
     let (groups, rest) = bytemuck::cast_slice::<_, f32>(samples).as_chunks::<8>();
-    let squares = groups.iter().map(|&group| wide::f32x8::from_array(group));
+    let squares = groups
+        .iter()
+        .map(|&group| wide::f32x8::from_array(group) * gain);
     let sum = squares.fold(wide::f32x8::ZERO, |sum, x| sum + x * x);
-    sum.reduce_add() + rest.iter().map(|x| x * x).sum::<f32>()
+    sum.reduce_add() + rest.iter().map(|x| (x * gain).powi(2)).sum::<f32>()
 }
 
 /// The sum of the samples.

@@ -1,4 +1,4 @@
-//! From a band at any sample rate to its GSM carriers, each at about two samples a symbol.
+//! From a band at any sample rate to its GSM carriers, each at about 1.5 samples a symbol.
 
 use num_complex::Complex32;
 
@@ -7,7 +7,7 @@ use super::cutter::Tape;
 use super::finder::{self, Finder, Rhythm, Sighting};
 use super::{RateError, check_rate};
 use crate::dsp::{self, CHUNK, FilterBank};
-use crate::gsm::{Event, FRAME_SYMBOLS, Item, SYMBOL_RATE};
+use crate::gsm::{Event, Item, SYMBOL_RATE};
 use crate::parallel;
 use crate::stage::Stage;
 
@@ -17,8 +17,8 @@ const ROUND: u64 = 4;
 const HOLD: f64 = 1.0;
 /// Seconds that the search goes on without a break after the first carrier.
 const EAGER: f64 = 0.25;
-/// Seconds between searches after that.
-const PAUSE: f64 = 0.5;
+/// Seconds between searches after that: half of the time that has passed, within these bounds.
+const PAUSE: (f64, f64) = (0.2, 2.0);
 /// Samples that are held at most; at high rates this cuts `HOLD` and `EAGER` short.
 const MOST_HELD: i64 = 6_000_000;
 /// BCCH carriers that are followed at most.
@@ -35,12 +35,11 @@ pub(super) struct Carrier {
 }
 
 #[derive(Clone, Debug)]
-#[expect(clippy::large_enum_variant, reason = "nearly every item is a chunk")]
 pub(super) enum Piece {
     Chunk {
         carrier: Carrier,
         start: i64,
-        samples: [Complex32; CHUNK],
+        samples: Vec<Complex32>,
     },
     /// Every carrier has been given up to the same sample.
     Round,
@@ -68,8 +67,8 @@ pub struct Channelizer {
     beacons: Vec<Sighting>,
     activity: Activity,
     next_block: u64,
-    /// Brings the first carrier to about unit power.
-    gain: f32,
+    /// That of the first carrier.
+    level: f32,
     dc: Complex32,
     blocks_in_dc: f32,
     /// A spectrum and scratch space for each block of a round.
@@ -80,7 +79,7 @@ impl Channelizer {
     /// For samples at `rate` a second.
     pub fn new(rate: f64) -> Result<Self, RateError> {
         check_rate(rate, 0.0)?;
-        let bank = FilterBank::new(rate, 2.0 * SYMBOL_RATE);
+        let bank = FilterBank::new(rate, 1.5 * SYMBOL_RATE);
         let work = (vec![Complex32::ZERO; bank.length()], bank.scratch());
         Ok(Self {
             rate,
@@ -97,7 +96,7 @@ impl Channelizer {
             beacons: Vec::new(),
             activity: Activity::default(),
             next_block: 0,
-            gain: 1.0,
+            level: 1.0,
             dc: Complex32::ZERO,
             blocks_in_dc: 0.0,
             work: vec![work; ROUND as usize],
@@ -152,8 +151,8 @@ impl Channelizer {
             self.next_block = oldest.max(0) as u64 / self.bank.hop() as u64;
         } else if self.eager_until.is_none_or(|end| self.next_search > end) {
             self.admit();
-            // An odd number of frames, so that no search keeps meeting the same fade.
-            self.next_search += PAUSE * SYMBOL_RATE + FRAME_SYMBOLS as f64;
+            self.next_search +=
+                (self.next_search / 2.0).clamp(PAUSE.0 * SYMBOL_RATE, PAUSE.1 * SYMBOL_RATE);
         }
     }
 
@@ -175,7 +174,8 @@ impl Channelizer {
         for new in sighted {
             if !self.is_settled(new.hz, swapped) && self.beacons.len() < MOST_BEACONS {
                 if self.beacons.is_empty() {
-                    self.gain = 1.0 / new.level;
+                    self.level = new.level;
+                    self.bank.set_gain(1.0 / new.level);
                 }
                 self.activity.add_raster(&self.bank, self.bin(&new));
                 self.beacons.push(new);
@@ -202,7 +202,7 @@ impl Channelizer {
             |(block, (spectrum, scratch))| {
                 let start = (self.block_start(block) - self.tape.start) as usize;
                 let samples = &self.tape.samples[start..][..self.bank.length()];
-                self.bank.transform(samples, self.gain, spectrum, scratch);
+                self.bank.transform(samples, spectrum, scratch);
                 let dc = std::mem::take(&mut spectrum[0]);
                 (dc, self.activity.measure(&self.bank, spectrum))
             },
@@ -232,7 +232,7 @@ impl Channelizer {
     /// A block's bin at zero, less its mean over the last tenth of a second.
     fn without_dc(&mut self, bin: Complex32) -> Complex32 {
         // A glitch must not linger in the mean.
-        let limit = 4.0 * (self.dc.norm() + self.bank.length() as f32);
+        let limit = 4.0 * (self.dc.norm() + self.level * self.bank.length() as f32);
         if bin.is_finite() && (self.blocks_in_dc < 2.0 || (bin - self.dc).norm() < limit) {
             self.blocks_in_dc = (self.blocks_in_dc + 1.0).min(64.0);
             self.dc += (bin - self.dc) / self.blocks_in_dc;

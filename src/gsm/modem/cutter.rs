@@ -46,7 +46,7 @@ impl Cutter {
     pub fn new(rate: f64) -> Self {
         let samples_a_symbol = rate / SYMBOL_RATE;
         let phases = (128.0 / samples_a_symbol).ceil() as usize;
-        // Rounding down keeps the filter at a length that vectors divide.
+        // Rounding keeps the filter at a length that vectors divide.
         let reach = (REACH * samples_a_symbol / 2.0).round() * 2.0;
         Self {
             filter: Interpolator::new(CUTOFF_HZ / rate, reach, 3.5, phases),

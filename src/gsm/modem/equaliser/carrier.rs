@@ -79,7 +79,7 @@ impl CarrierEqualiser {
         let power = energy(&frame.samples[OWN]) / OWN_COUNT;
         let present = power.simd_gt(splat(1e-20));
         let gain = present & (Real::ONE / power.sqrt());
-        let mut samples = frame.samples;
+        let mut samples = *frame.samples;
         samples
             .iter_mut()
             .for_each(|sample| *sample = *sample * gain);

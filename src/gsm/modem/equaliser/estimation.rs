@@ -3,11 +3,10 @@
 use std::ops::Range;
 
 use super::frame::{OWN, OWN_COUNT, SPAN, Samples, Symbols, TAPS, Taps, moment};
+use super::kernels::{self, Gram};
 use super::lanes::{Cholesky, Complex, Real, energy, splat, total};
 use super::prior::Prior;
 use crate::gsm::modem::cutter::NOISE_SHARE;
-
-type Gram = [[Real; TAPS]; TAPS];
 
 /// The sum of the squared moments of the symbols in `OWN`.
 const MOMENT_ENERGY: f32 = OWN_COUNT * 0.29;
@@ -46,21 +45,18 @@ pub(super) fn from_training(
     prior: &Prior,
     noise: Real,
 ) -> Estimate {
-    let (mut gram, mut correlation) = ([[Real::ZERO; TAPS]; TAPS], [Complex::ZERO; TAPS]);
-    let signal = signal(noise);
-    for n in range.start + 3..range.end + 7 {
-        let symbols: [Real; TAPS] = std::array::from_fn(|tap| known[n - tap]);
-        let unknown = symbols.iter().zip(&prior.profile);
-        let unknown = total(unknown.map(|(&symbol, &share)| share - share * symbol.abs()));
-        let weight = noise / (noise + signal * unknown);
-        for (row, sums) in gram.iter_mut().enumerate() {
-            let weighted = symbols[row] * weight;
-            correlation[row] += samples[n] * weighted;
-            for (sum, &symbol) in sums[..=row].iter_mut().zip(&symbols) {
-                *sum += weighted * symbol;
-            }
-        }
-    }
+    let (signal, range) = (signal(noise), range.start + 3..range.end + 7);
+    let symbols = &known[range.start + 1 - TAPS..range.end];
+    let unknown: Vec<Real> = symbols
+        .iter()
+        .map(|symbol| Real::ONE - symbol.abs())
+        .collect();
+    let weight = |window: &[Real]| {
+        let echoes = window.iter().rev().zip(&prior.profile);
+        noise / (noise + signal * total(echoes.map(|(&unknown, &share)| unknown * share)))
+    };
+    let weights: Vec<Real> = unknown.windows(TAPS).map(weight).collect();
+    let (gram, correlation) = kernels::normal_equations(&samples[range], symbols, &weights);
     Estimate {
         taps: solve(&gram, correlation, prior, noise / signal),
         slope: None,
@@ -70,17 +66,10 @@ pub(super) fn from_training(
 
 /// For each tap, the sum over `OWN` of the sample times the symbol that the tap carries.
 fn correlate(samples: &Samples, symbols: &Symbols) -> Taps {
-    let mut sums = [Complex::ZERO; TAPS];
-    for (group, sums) in sums.as_chunks_mut::<2>().0.iter_mut().enumerate() {
-        let pairs = symbols[OWN.start - 2 * group - 1..].windows(2);
-        let mut both = [Complex::ZERO; 2];
-        for (&sample, pair) in samples[OWN].iter().zip(pairs) {
-            both[0] += sample * pair[1];
-            both[1] += sample * pair[0];
-        }
-        *sums = both;
-    }
-    sums
+    let first = OWN.start + 1 - TAPS;
+    let mut own = [Complex::ZERO; SPAN];
+    own[OWN].copy_from_slice(&samples[OWN]);
+    kernels::correlate(&own[first..], &symbols[first..OWN.end])
 }
 
 /// The expected products of the symbols that each two taps carry, summed over `OWN`.
@@ -109,13 +98,7 @@ fn times(gram: &Gram, taps: &Taps) -> Taps {
 
 /// Takes from the samples in `OWN` what the symbols make of them through the taps.
 fn subtract(samples: &mut Samples, symbols: &Symbols, taps: &Taps) {
-    for (sample, carried) in samples[OWN]
-        .iter_mut()
-        .zip(symbols[OWN.start + 1 - TAPS..].windows(TAPS))
-    {
-        let echoes = taps.iter().zip(carried.iter().rev());
-        *sample -= echoes.fold(Complex::ZERO, |sum, (&tap, &symbol)| sum + tap * symbol);
-    }
+    kernels::subtract(&mut samples[OWN], &symbols[OWN.start + 1 - TAPS..], taps);
 }
 
 fn dot(a: &Taps, b: &Taps) -> Real {

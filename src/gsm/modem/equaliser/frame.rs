@@ -28,8 +28,18 @@ pub(super) type Symbols = [Real; SYMBOLS];
 pub(super) type Taps = [Complex; TAPS];
 
 /// A symbol's time, from -1 to 1 across the burst.
+#[inline(always)]
 pub(super) fn moment(symbol: usize) -> Real {
-    splat((symbol as f32 - (SYMBOLS - 1) as f32 / 2.0) / (BURST_BITS / 2) as f32)
+    static MOMENTS: Symbols = {
+        let (mut moments, mut k) = ([Real::ZERO; SYMBOLS], 0);
+        while k < SYMBOLS {
+            moments[k] =
+                Real::splat((k as f32 - (SYMBOLS - 1) as f32 / 2.0) / (BURST_BITS / 2) as f32);
+            k += 1;
+        }
+        moments
+    };
+    MOMENTS[symbol]
 }
 
 /// The eight timeslots of one carrier in one frame, at one sample a symbol.
@@ -42,7 +52,7 @@ pub struct FrameSamples {
     pub(super) time: Time,
     /// Which timeslots lie inside the recording.
     pub(super) inside: [bool; 8],
-    pub(super) samples: Samples,
+    pub(super) samples: Box<Samples>,
 }
 
 impl FrameSamples {
@@ -53,7 +63,7 @@ impl FrameSamples {
             carrier,
             time,
             inside: [false; 8],
-            samples: [Complex::ZERO; SPAN],
+            samples: Box::new([Complex::ZERO; SPAN]),
         }
     }
 

@@ -4,6 +4,8 @@ use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
 
 pub(super) use wide::f32x8 as Real;
 
+use crate::dsp::vector::{Vector, with_vector};
+
 pub(super) fn splat(value: f32) -> Real {
     Real::splat(value)
 }
@@ -120,16 +122,22 @@ pub(super) struct Cholesky<const N: usize>(Matrix<N>);
 
 impl<const N: usize> Cholesky<N> {
     pub fn of(mut matrix: Matrix<N>) -> Self {
-        for row in 0..N {
-            for column in 0..=row {
-                let pairs = matrix[row].iter().zip(&matrix[column][..column]);
-                let rest = pairs.fold(matrix[row][column], |rest, (a, &b)| rest - a.against(b));
-                matrix[row][column] = match column < row {
-                    true => rest * matrix[column][column].re,
-                    false => Complex::real(Real::ONE / rest.re.max(splat(1e-9)).sqrt()),
-                };
+        with_vector!(V => {
+            for row in 0..N {
+                for column in 0..row + 1 {
+                    let (mut re, mut im) = (V::load(matrix[row][column].re), V::load(matrix[row][column].im));
+                    for (a, b) in matrix[row].iter().zip(&matrix[column][..column]) {
+                        re = re - (V::load(a.re) * V::load(b.re) + V::load(a.im) * V::load(b.im));
+                        im = im - (V::load(a.im) * V::load(b.re) - V::load(a.re) * V::load(b.im));
+                    }
+                    let rest = Complex::new(re.store(), im.store());
+                    matrix[row][column] = match column < row {
+                        true => rest * matrix[column][column].re,
+                        false => Complex::real(Real::ONE / rest.re.fast_max(splat(1e-9)).sqrt()),
+                    };
+                }
             }
-        }
+        });
         Self(matrix)
     }
 

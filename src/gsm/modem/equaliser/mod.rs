@@ -7,6 +7,7 @@
 mod carrier;
 mod estimation;
 mod frame;
+mod kernels;
 mod lanes;
 mod prior;
 mod training;

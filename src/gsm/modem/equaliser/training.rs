@@ -1,6 +1,7 @@
 //! Tells what kind of burst each timeslot holds, and so which of its symbols are known.
 
 use super::frame::{FrameSamples, LEAD, MAIN, SYMBOLS, Samples, Symbols};
+use super::kernels::correlate;
 use super::lanes::{Complex, Real, is_set, mask, splat};
 use crate::gsm::burst::{
     BURST_BITS, DUMMY, SCH_TRAINING, SCH_TRAINING_AT, TAIL, TRAINING, TRAINING_AT,
@@ -22,19 +23,12 @@ pub(super) enum Kind {
 
 /// The share of the power that `bits`, starting at bit `first`, explain at their best three lags.
 fn fit(samples: &Samples, first: usize, bits: &[u8]) -> Real {
-    let mut powers = [Real::ZERO; LAGS];
-    // Three lags at a time fit the registers.
-    for (group, powers) in powers.as_chunks_mut::<3>().0.iter_mut().enumerate() {
-        let mut sums = [Complex::ZERO; 3];
-        let windows = samples[LEAD + first + FIRST_LAG + 3 * group..].windows(3);
-        for (window, &bit) in windows.zip(bits) {
-            let sign = splat(1.0 - 2.0 * f32::from(bit));
-            for (sum, &sample) in sums.iter_mut().zip(window) {
-                *sum += sample * sign;
-            }
-        }
-        *powers = sums.map(Complex::power);
-    }
+    let signs: Vec<Real> = bits
+        .iter()
+        .map(|&bit| splat(1.0 - 2.0 * f32::from(bit)))
+        .collect();
+    let powers =
+        correlate::<LAGS>(&samples[LEAD + first + FIRST_LAG..], &signs).map(Complex::power);
     let triples = powers
         .windows(3)
         .map(|three| three[0] + three[1] + three[2]);

@@ -3,7 +3,9 @@
 
 use super::estimation::Estimate;
 use super::frame::{SYMBOLS, Samples, Symbols, TAPS, Taps, moment};
+use super::kernels::matched;
 use super::lanes::{Real, splat, total};
+use crate::dsp::vector::{Vector, with_vector};
 
 /// The most symbols that a state remembers: echoes up to 20 µs.
 const MOST_MEMORY: usize = 6;
@@ -11,19 +13,6 @@ const MOST_MEMORY: usize = 6;
 /// For each lag, how much two symbols that far apart overlap after the matched filter.
 fn overlap(a: &Taps, b: &Taps) -> [Real; TAPS] {
     std::array::from_fn(|lag| total(a.iter().zip(&b[lag..]).map(|(a, &b)| a.dot(b))))
-}
-
-fn matched(samples: &Samples, taps: &Taps) -> Symbols {
-    let mut sums = [Real::ZERO; SYMBOLS];
-    for (sum, window) in sums.iter_mut().zip(samples.windows(TAPS)) {
-        *sum = total(
-            window
-                .iter()
-                .zip(taps)
-                .map(|(sample, &tap)| sample.dot(tap)),
-        );
-    }
-    sums
 }
 
 struct Problem {
@@ -86,55 +75,62 @@ impl Trellis {
         }
     }
 
-    /// A state holds the last symbols, the newest lowest, with a 1 for a symbol of -1.
     fn run<const STATES: usize>(&mut self, problem: &Problem) -> Symbols {
         let length = (SYMBOLS + 1) * STATES;
         if self.forward.len() < length {
             self.forward.resize(length, Real::ZERO);
         }
         let forward = self.forward[..length].as_chunks_mut::<STATES>().0;
-        forward[0] = [Real::ZERO; STATES];
-        let (half, mut gains) = (STATES / 2, [Real::ZERO; STATES]);
-        for k in 0..SYMBOLS {
-            problem.gains(k, &mut gains);
-            let (past, future) = forward.split_at_mut(k + 1);
-            let (from, to) = (&past[k], &mut future[0]);
-            for low in 0..half {
-                let high = low + half;
-                to[2 * low] = (from[low] + gains[low]).fast_max(from[high] + gains[high]);
-                to[2 * low + 1] = (from[low] - gains[low]).fast_max(from[high] - gains[high]);
-            }
-        }
-        let mut ratios = [Real::ZERO; SYMBOLS];
-        let (mut later, mut earlier) = (&mut [Real::ZERO; STATES], &mut [Real::ZERO; STATES]);
-        for k in (0..SYMBOLS).rev() {
-            problem.gains(k, &mut gains);
-            let mut best = [splat(f32::MIN); 2];
-            for low in 0..half {
-                let (plus, minus) = (later[2 * low], later[2 * low + 1]);
-                best[0] = best[0].fast_max(forward[k + 1][2 * low] + plus);
-                best[1] = best[1].fast_max(forward[k + 1][2 * low + 1] + minus);
-                for state in [low, low + half] {
-                    earlier[state] = (plus + gains[state]).fast_max(minus - gains[state]);
-                }
-            }
-            ratios[k] = (best[0] - best[1]) * 2.0;
-            std::mem::swap(&mut later, &mut earlier);
-        }
-        ratios
+        with_vector!(V => problem.solve::<V, STATES>(forward))
     }
 }
 
 impl Problem {
+    /// A state holds the last symbols, the newest lowest, with a 1 for a symbol of -1.
+    #[inline(always)]
+    fn solve<V: Vector, const STATES: usize>(&self, forward: &mut [[Real; STATES]]) -> Symbols {
+        let zeros = [V::load(Real::ZERO); STATES];
+        let (half, mut gains) = (STATES / 2, zeros);
+        forward[0] = [Real::ZERO; STATES];
+        for k in 0..SYMBOLS {
+            self.gains(k, &mut gains);
+            let (past, future) = forward.split_at_mut(k + 1);
+            let (from, to) = (&past[k], &mut future[0]);
+            for low in 0..half {
+                let (a, b) = (V::load(from[low]), V::load(from[low + half]));
+                to[2 * low] = (a + gains[low]).larger(b + gains[low + half]).store();
+                to[2 * low + 1] = (a - gains[low]).larger(b - gains[low + half]).store();
+            }
+        }
+        let mut ratios = [Real::ZERO; SYMBOLS];
+        let (mut later, mut earlier) = (&mut { zeros }, &mut { zeros });
+        for k in (0..SYMBOLS).rev() {
+            self.gains(k, &mut gains);
+            let mut best = [V::load(splat(f32::MIN)); 2];
+            for low in 0..half {
+                let (plus, minus) = (later[2 * low], later[2 * low + 1]);
+                best[0] = best[0].larger(V::load(forward[k + 1][2 * low]) + plus);
+                best[1] = best[1].larger(V::load(forward[k + 1][2 * low + 1]) + minus);
+                earlier[low] = (plus + gains[low]).larger(minus - gains[low]);
+                earlier[low + half] = (plus + gains[low + half]).larger(minus - gains[low + half]);
+            }
+            let lead = best[0] - best[1];
+            ratios[k] = (lead + lead).store();
+            std::mem::swap(&mut later, &mut earlier);
+        }
+        ratios
+    }
+
     /// What a symbol of +1 at `k` adds to the path from each state. A -1 takes as much away.
     #[inline(always)]
-    fn gains<const STATES: usize>(&self, k: usize, gains: &mut [Real; STATES]) {
+    fn gains<V: Vector, const STATES: usize>(&self, k: usize, gains: &mut [V; STATES]) {
         let [still, changing, bending] = &self.overlaps;
-        let now = moment(k);
-        gains[0] = self.evidence[k];
-        for age in 0..STATES.ilog2() as usize {
-            let overlap = still[age + 1] + now * (changing[age + 1] + now * bending[age + 1]);
-            let (newer, older) = gains.split_at_mut(1 << age);
+        let now = V::load(moment(k));
+        gains[0] = V::load(self.evidence[k]);
+        for lag in 1..STATES.ilog2() as usize + 1 {
+            let overlap =
+                V::load(still[lag]) + now * (V::load(changing[lag]) + now * V::load(bending[lag]));
+            let (newer, older) = gains.split_at_mut(1 << (lag - 1));
             for (plus, minus) in newer.iter_mut().zip(older) {
                 (*plus, *minus) = (*plus - overlap, *plus + overlap);
             }
