@@ -86,7 +86,7 @@ impl Interpolator {
 fn dot<V: Vector>(row: &[f32x8], window: &[Complex32]) -> Complex32 {
     let mut sum = V::load(f32x8::ZERO);
     for (&taps, &four) in row.iter().zip(window.as_chunks::<4>().0) {
-        sum = sum + V::load(taps) * V::load(bytemuck::cast(four));
+        sum += V::load(taps) * V::load(bytemuck::cast(four));
     }
     let [a, b]: [wide::f32x4; 2] = bytemuck::cast(sum.store());
     let [a, b]: [Complex32; 2] = bytemuck::cast(a + b);

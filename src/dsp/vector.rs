@@ -3,13 +3,13 @@
 //! `f32x8` is compiled for the build's target, which on x86-64 means two halves of 128 bits. Both
 //! kinds round alike, so the back end changes no result.
 
-use std::ops::{Add, Mul, Sub};
+use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
 
 use wide::f32x8;
 
 /// Eight lanes in a register.
 pub(crate) trait Vector:
-    Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
+    Copy + AddAssign + SubAssign + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
 {
     fn load(lanes: f32x8) -> Self;
     fn store(self) -> f32x8;
@@ -59,7 +59,7 @@ pub(crate) use with_vector;
 pub(crate) mod avx {
     use std::arch::x86_64::*;
 
-    use super::{Add, Mul, Sub, Vector, f32x8};
+    use super::{Add, AddAssign, Mul, Sub, SubAssign, Vector, f32x8};
 
     /// To be named by `with_vector` alone, which has seen that the CPU has AVX.
     #[derive(Clone, Copy)]
@@ -88,6 +88,20 @@ pub(crate) mod avx {
     impl Mul for Avx {
         type Output = Self;
         operation!(mul, _mm256_mul_ps);
+    }
+
+    impl AddAssign for Avx {
+        #[inline(always)]
+        fn add_assign(&mut self, other: Self) {
+            *self = *self + other;
+        }
+    }
+
+    impl SubAssign for Avx {
+        #[inline(always)]
+        fn sub_assign(&mut self, other: Self) {
+            *self = *self - other;
+        }
     }
 
     impl Vector for Avx {

@@ -29,6 +29,8 @@ pub enum Access {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Event {
+    /// There were no samples, or all were the same.
+    Silence,
     /// Tones came in the rhythm of an FCCH, whether or not an SCH decoded.
     FcchHeard,
     /// An SCH of a new cell decoded.

@@ -52,10 +52,16 @@ pub struct Verdict {
 }
 
 impl Summary {
-    /// Says that the input held no samples, or only zeros.
-    pub(crate) fn mark_empty(&mut self) {
-        self.reached = Reached::Nothing;
-        self.verdict = Verdict::nothing_decoded(self);
+    /// Says that this share of the samples is clipped, where their format does not show it.
+    pub(crate) fn mark_clipped(&mut self, share: f64) {
+        if let Some(input) = &mut self.input {
+            input.clipped = input.clipped.max((share * input.samples as f64) as u64);
+        }
+        if let (Cause::NoSignal | Cause::Weak, Some(verdict)) =
+            (self.verdict.cause, Verdict::clipping(self.verdict.ok, self))
+        {
+            self.verdict = verdict;
+        }
     }
 }
 

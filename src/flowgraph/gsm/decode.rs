@@ -148,22 +148,31 @@ impl<'a> Probe<'a> {
         })
     }
 
-    /// Puts a better verdict in the place of one that a wrong rate or silence has led to.
+    /// Puts a better verdict in the place of one that a wrong rate or clipping has led to.
     fn explain(&mut self, summary: &mut Summary, rate: f64) {
         // At a rate that is nearly right, each SCH decodes and none confirms the one before.
         let unsteady =
             |cell: &CellSummary| cell.relocks > 2 && u64::from(cell.relocks) * 4 > cell.good_blocks;
-        if !summary.cells.iter().all(unsteady) {
+        let unlocked = summary.cells.iter().all(unsteady);
+        if !unlocked && summary.verdict.ok {
             return;
         }
-        let total = summary.input.as_ref().map_or(0, |input| input.samples);
         let Ok(samples) = self.samples() else { return };
-        if total <= samples.len() as u64 && samples.iter().all(|sample| *sample == samples[0]) {
-            summary.mark_empty();
-        } else if let Some(fitting) =
-            estimate_rate(samples).filter(|fitting| (fitting / rate - 1.0).abs() > 3e-4)
-        {
+        summary.mark_clipped(share_on_rails(samples));
+        let fitting = unlocked.then(|| estimate_rate(samples)).flatten();
+        if let Some(fitting) = fitting.filter(|fitting| (fitting / rate - 1.0).abs() > 3e-4) {
             summary.verdict = Verdict::wrong_rate(rate, fitting);
         }
     }
+}
+
+/// The share of the samples that sit at the largest value, if that is more than a signal explains.
+/// Floats have no full scale, so this is all that shows a converter's clipping in them.
+fn share_on_rails(samples: &[Complex32]) -> f64 {
+    let sizes = || samples.iter().map(|x| x.re.abs().max(x.im.abs()));
+    let peak = sizes().fold(0.0, f32::max);
+    let share =
+        sizes().filter(|&size| size > 0.99 * peak).count() as f64 / samples.len().max(1) as f64;
+    // A steady envelope puts 18 % of its samples within a hundredth of the peak.
+    if share > 0.3 { share } else { 0.0 }
 }

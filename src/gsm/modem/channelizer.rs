@@ -62,6 +62,7 @@ pub struct Channelizer {
     /// Until the search has come this far, samples are held and not filtered.
     eager_until: Option<f64>,
     rhythm: Rhythm,
+    silent: bool,
     /// What the searches have found since the last were admitted.
     sighted: Vec<Sighting>,
     beacons: Vec<Sighting>,
@@ -69,8 +70,8 @@ pub struct Channelizer {
     next_block: u64,
     /// That of the first carrier.
     level: f32,
+    /// The running mean of a block's bin at zero.
     dc: Complex32,
-    blocks_in_dc: f32,
     /// A spectrum and scratch space for each block of a round.
     work: Vec<(Vec<Complex32>, Vec<Complex32>)>,
 }
@@ -92,13 +93,13 @@ impl Channelizer {
             next_search: 0.0,
             eager_until: Some(f64::INFINITY),
             rhythm: Rhythm::default(),
+            silent: true,
             sighted: Vec::new(),
             beacons: Vec::new(),
             activity: Activity::default(),
             next_block: 0,
             level: 1.0,
             dc: Complex32::ZERO,
-            blocks_in_dc: 0.0,
             work: vec![work; ROUND as usize],
         })
     }
@@ -139,7 +140,9 @@ impl Channelizer {
         });
         self.sighted.extend(found.into_iter().flatten());
         self.rhythm.hear(&tones);
+        self.silent = self.silent && search.is_silent();
         if self.eager_until == Some(f64::INFINITY) && !self.sighted.is_empty() {
+            self.dc = search.dc * self.bank.length() as f32;
             self.eager_until = Some(self.next_search + self.symbols_within(EAGER));
         }
         self.next_search += finder::STEP;
@@ -172,7 +175,11 @@ impl Channelizer {
         sighted.retain(|sighting| sighting.swapped == swapped);
         sighted.sort_by(|a, b| b.power().total_cmp(&a.power()));
         for new in sighted {
-            if !self.is_settled(new.hz, swapped) && self.beacons.len() < MOST_BEACONS {
+            let is_image = self.beacons.iter().any(|known| {
+                known.sch.bsic == new.sch.bsic
+                    && (known.hz + new.hz + SYMBOL_RATE / 2.0).abs() < 3e3
+            });
+            if !is_image && !self.is_settled(new.hz, swapped) && self.beacons.len() < MOST_BEACONS {
                 if self.beacons.is_empty() {
                     self.level = new.level;
                     self.bank.set_gain(1.0 / new.level);
@@ -232,14 +239,12 @@ impl Channelizer {
     /// A block's bin at zero, less its mean over the last tenth of a second.
     fn without_dc(&mut self, bin: Complex32) -> Complex32 {
         // A glitch must not linger in the mean.
-        let limit = 4.0 * (self.dc.norm() + self.level * self.bank.length() as f32);
-        if bin.is_finite() && (self.blocks_in_dc < 2.0 || (bin - self.dc).norm() < limit) {
-            self.blocks_in_dc = (self.blocks_in_dc + 1.0).min(64.0);
-            self.dc += (bin - self.dc) / self.blocks_in_dc;
-        } else {
-            self.blocks_in_dc /= 2.0;
+        let (left, limit) = (bin - self.dc, self.level * self.bank.length() as f32);
+        let step = left * ((limit / left.norm()).min(1.0) / 64.0);
+        if step.is_finite() {
+            self.dc += step;
         }
-        bin - self.dc
+        left
     }
 
     fn extract(
@@ -328,7 +333,9 @@ impl Stage for Channelizer {
         let position = self.finder.cutter.position(end);
         output.push(Item::Data(Baseband(Piece::End(position))));
         self.advance(usize::MAX, Some(end), output);
-        if self.rhythm.heard {
+        if self.silent {
+            output.push(Event::Silence.into());
+        } else if self.rhythm.heard {
             output.push(Event::FcchHeard.into());
         }
     }

@@ -22,6 +22,8 @@ pub(super) const WINDOW: f64 = STEP + 1.5 * FRAME;
 /// How far a bin must rise over its own mean. A steady spur never does; noise does twice in a
 /// search of a megahertz.
 const RISE: f32 = 11.0;
+/// Times the typical level at which a sample is cut.
+const GLITCH: f32 = 16.0;
 /// Symbols of an FCCH that are a pure tone after any echo.
 const TONE: usize = 140;
 
@@ -67,10 +69,11 @@ pub(super) struct Finder {
 pub(super) struct Search<'a> {
     finder: &'a Finder,
     start: i64,
-    samples: &'a [Complex32],
-    /// Brings the samples within one, whatever their scale.
-    gain: f32,
-    dc: Complex32,
+    /// At about unit level, without DC and with any glitch cut down.
+    samples: Vec<Complex32>,
+    /// The level and the DC that they came with.
+    level: f32,
+    pub dc: Complex32,
 }
 
 impl Finder {
@@ -86,25 +89,46 @@ impl Finder {
     }
 
     /// The window from `position` on, or as much of it as the tape has.
-    pub fn search<'a>(&'a self, tape: &'a Tape, position: f64) -> Search<'a> {
+    pub fn search(&self, tape: &Tape, position: f64) -> Search<'_> {
         let index = |position| self.cutter.sample(position).clamp(tape.start, tape.end());
         let (start, end) = (index(position), index(position + WINDOW));
         let samples = &tape.samples[(start - tape.start) as usize..(end - tape.start) as usize];
-        let sizes = bytemuck::cast_slice::<_, f32>(samples)
+        let level = typical_level(samples);
+        let gain = 1.0 / level;
+        let tame = |part: f32| (part * gain).clamp(-GLITCH, GLITCH);
+        let mut samples: Vec<_> = samples
             .iter()
-            .map(|x| x.abs().to_bits());
-        let gain = 1.0 / f32::from_bits(sizes.max().unwrap_or(0)).max(1e-30);
+            .map(|x| Complex32::new(tame(x.re), tame(x.im)))
+            .collect();
+        let dc = dsp::sum(&samples) / samples.len().max(1) as f32;
+        samples.iter_mut().for_each(|sample| *sample -= dc);
         Search {
             finder: self,
             start,
             samples,
-            gain,
-            dc: dsp::sum(samples) / samples.len() as f32,
+            level,
+            dc: dc * level,
         }
     }
 }
 
+/// A size that one sample in eight exceeds, of those that are not zero.
+fn typical_level(samples: &[Complex32]) -> f32 {
+    let picked = samples.iter().step_by((samples.len() / 256) | 1);
+    let mut sizes: Vec<f32> = picked
+        .map(|x| x.re.abs().max(x.im.abs()))
+        .filter(|size| size.is_normal())
+        .collect();
+    sizes.sort_by(f32::total_cmp);
+    sizes.get(sizes.len() * 7 / 8).copied().unwrap_or(1.0)
+}
+
 impl Search<'_> {
+    /// Whether all the samples are the same.
+    pub fn is_silent(&self) -> bool {
+        self.samples.windows(2).all(|pair| pair[0] == pair[1])
+    }
+
     /// The power in each bin, for columns that overlap by half.
     fn spectrogram(&self) -> Vec<Vec<f32>> {
         let Finder { fft, taper, .. } = self.finder;
@@ -118,7 +142,7 @@ impl Search<'_> {
             let mut scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];
             let powers = columns.iter().map(|column| {
                 for ((bin, sample), weight) in bins.iter_mut().zip(*column).zip(taper) {
-                    *bin = (sample - self.dc) * (weight * self.gain);
+                    *bin = sample * weight;
                 }
                 fft.process_with_scratch(&mut bins, &mut scratch);
                 bins.iter().map(Complex32::norm_sqr).collect()
@@ -170,8 +194,10 @@ impl Search<'_> {
         };
         let from = index(position - 2.0 * cutter::REACH);
         let part = &self.samples[from..index(position + symbols + 2.0 * cutter::REACH)];
-        let clean = part.iter().map(|sample| (sample - self.dc) * self.gain);
-        let mut samples: Vec<_> = clean.map(|x| if swapped { x.conj() } else { x }).collect();
+        let mut samples: Vec<_> = part
+            .iter()
+            .map(|&x| if swapped { x.conj() } else { x })
+            .collect();
         Mixer::new(-hz, self.finder.rate).mix(&mut samples);
         Tape {
             start: self.start + from as i64,
@@ -234,7 +260,7 @@ impl Search<'_> {
             swapped,
             position,
             sch: sch::decode(&soft)?.value,
-            level: (dsp::energy(&symbols) / LOOK as f32).sqrt() / self.gain,
+            level: (dsp::energy(&symbols) / LOOK as f32).sqrt() * self.level,
             fit: found.fit,
         })
     }

@@ -179,12 +179,9 @@ impl Recording {
         if format.is_float() {
             // Only an exponent of all ones carries into the sign bit.
             let words: &[u32] = bytemuck::cast_slice(samples);
-            if words
-                .iter()
-                .fold(0, |all, word| all | ((word & 0x7f80_0000) + 0x0080_0000))
-                >> 31
-                == 1
-            {
+            let carries =
+                |all: u32, word: &u32| all | (word & 0x7f80_0000).wrapping_add(0x0080_0000);
+            if crate::simd::vectorised!(words.iter().fold(0, carries)) >> 31 == 1 {
                 for sample in samples.iter_mut().filter(|sample| !sample.is_finite()) {
                     *sample = Complex32::ZERO;
                     statistics.non_finite += 1;

@@ -11,6 +11,7 @@ use crate::report::{
 
 #[derive(Debug, Default)]
 pub(crate) struct Tally {
+    silent: bool,
     fcch: bool,
     cells: BTreeMap<CellId, CellSummary>,
     /// Each with its place in the order of their coming.
@@ -44,6 +45,7 @@ impl Tally {
 
     pub fn event(&mut self, event: &Event) {
         match *event {
+            Event::Silence => self.silent = true,
             Event::FcchHeard => self.fcch = true,
             Event::CellFound { cell, swapped, .. } => {
                 self.cells.entry(cell).or_default().iq_swapped = swapped
@@ -177,7 +179,7 @@ impl Tally {
             (Reached::Fcch, self.fcch),
             (
                 Reached::Signal,
-                input.as_ref().is_none_or(|input| input.samples > 0),
+                !self.silent && input.as_ref().is_none_or(|input| input.samples > 0),
             ),
         ];
         let mut summary = Summary {

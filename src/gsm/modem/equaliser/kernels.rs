@@ -13,8 +13,8 @@ pub(super) fn matched(samples: &Samples, taps: &Taps) -> Symbols {
         for (sum, window) in sums.iter_mut().zip(samples.windows(TAPS)) {
             let (mut re, mut im) = (V::load(Real::ZERO), V::load(Real::ZERO));
             for (sample, tap) in window.iter().zip(taps) {
-                re = re + V::load(sample.re) * V::load(tap.re);
-                im = im + V::load(sample.im) * V::load(tap.im);
+                re += V::load(sample.re) * V::load(tap.re);
+                im += V::load(sample.im) * V::load(tap.im);
             }
             *sum = (re + im).store();
         }
@@ -32,8 +32,8 @@ pub(super) fn correlate<const N: usize>(samples: &[Complex], weights: &[Real]) -
             let mut three = [(V::load(Real::ZERO), V::load(Real::ZERO)); 3];
             for (window, &weight) in samples[3 * group..].windows(3).zip(weights) {
                 for ((re, im), sample) in three.iter_mut().zip(window) {
-                    *re = *re + V::load(sample.re) * V::load(weight);
-                    *im = *im + V::load(sample.im) * V::load(weight);
+                    *re += V::load(sample.re) * V::load(weight);
+                    *im += V::load(sample.im) * V::load(weight);
                 }
             }
             for (sum, (re, im)) in sums.iter_mut().zip(three) {
@@ -50,8 +50,8 @@ pub(super) fn subtract(samples: &mut [Complex], symbols: &[Real], taps: &Taps) {
         for (sample, window) in samples.iter_mut().zip(symbols.windows(TAPS)) {
             let (mut re, mut im) = (V::load(sample.re), V::load(sample.im));
             for (tap, &symbol) in taps.iter().zip(window.iter().rev()) {
-                re = re - V::load(tap.re) * V::load(symbol);
-                im = im - V::load(tap.im) * V::load(symbol);
+                re -= V::load(tap.re) * V::load(symbol);
+                im -= V::load(tap.im) * V::load(symbol);
             }
             *sample = Complex::new(re.store(), im.store());
         }
@@ -73,10 +73,10 @@ pub(super) fn normal_equations(
                 let (mut re, mut im) = (sums[0], sums[0]);
                 for ((sample, window), &weight) in samples.iter().zip(symbols.windows(TAPS)).zip(weights) {
                     let weighted = V::load(window[TAPS - 1 - $row]) * V::load(weight);
-                    re = re + V::load(sample.re) * weighted;
-                    im = im + V::load(sample.im) * weighted;
+                    re += V::load(sample.re) * weighted;
+                    im += V::load(sample.im) * weighted;
                     for (sum, &symbol) in sums.iter_mut().zip(window.iter().rev()) {
-                        *sum = *sum + V::load(symbol) * weighted;
+                        *sum += V::load(symbol) * weighted;
                     }
                 }
                 correlation[$row] = Complex::new(re.store(), im.store());

@@ -127,8 +127,8 @@ impl<const N: usize> Cholesky<N> {
                 for column in 0..row + 1 {
                     let (mut re, mut im) = (V::load(matrix[row][column].re), V::load(matrix[row][column].im));
                     for (a, b) in matrix[row].iter().zip(&matrix[column][..column]) {
-                        re = re - (V::load(a.re) * V::load(b.re) + V::load(a.im) * V::load(b.im));
-                        im = im - (V::load(a.im) * V::load(b.re) - V::load(a.re) * V::load(b.im));
+                        re -= V::load(a.re) * V::load(b.re) + V::load(a.im) * V::load(b.im);
+                        im -= V::load(a.im) * V::load(b.re) - V::load(a.re) * V::load(b.im);
                     }
                     let rest = Complex::new(re.store(), im.store());
                     matrix[row][column] = match column < row {

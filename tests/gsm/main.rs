@@ -1,0 +1,13 @@
+//! GSM group calls, as a user meets them: through the `groupwave` command.
+
+#![cfg(feature = "pipeline")]
+
+mod captures;
+mod flowgraphs;
+mod impairments;
+mod lab;
+mod peers;
+mod sensitivity;
+mod stages;
+mod transmitter;
+mod verdicts;
