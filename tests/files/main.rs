@@ -1,11 +1,76 @@
 //! Files that users bring and take away: text, keys, counters, recordings, speech and captures.
+#![cfg(feature = "pipeline")]
 
+mod capture;
+mod containers;
 mod counters;
 mod derivation;
+mod guess;
 mod key_file;
+mod output;
+mod recording;
+mod speech;
 mod text;
 
 use std::path::{Path, PathBuf};
+use std::process::Command;
+
+/// A folder that is removed at the end of a test.
+struct Scratch(tempfile::TempDir);
+
+impl Scratch {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn write(&self, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
+        std::fs::write(self.path(name), bytes).unwrap();
+        self.path(name)
+    }
+
+    fn read(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    fn count(&self) -> usize {
+        self.0.path().read_dir().unwrap().count()
+    }
+
+    /// Runs a shell command here, which must succeed, and returns its output.
+    fn shell(&self, command: &str) -> Vec<u8> {
+        let output = Command::new("sh")
+            .args(["-ec", command])
+            .current_dir(&self.0)
+            .output()
+            .unwrap();
+        assert!(
+            output.status.success(),
+            "{command}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
+        output.stdout
+    }
+}
+
+/// A RIFF chunk that claims `len` octets.
+fn chunk(id: &str, len: usize, body: &[u8]) -> Vec<u8> {
+    [id.as_bytes(), &(len as u32).to_le_bytes(), body].concat()
+}
+
+/// The start of a WAV file, up to the end of its format chunk.
+fn wav_start(tag: u16, channels: u16, bits: u16, rate: u32) -> Vec<u8> {
+    let block = channels * bits / 8;
+    let words = |words: [u16; 2]| words.map(u16::to_le_bytes).concat();
+    let rates = [rate, rate * u32::from(block)]
+        .map(u32::to_le_bytes)
+        .concat();
+    let format = [words([tag, channels]), rates, words([block, bits])].concat();
+    [chunk("RIFF", 0, b"WAVE"), chunk("fmt ", 16, &format)].concat()
+}
 
 /// A file of the outside material that the ignored tests need.
 fn shared(path: &str) -> PathBuf {

@@ -8,7 +8,9 @@ use std::io;
 use super::Format;
 use crate::io::input::Input;
 
-/// Silence is passed over in blocks of this many octets, a multiple of every sample's size.
+/// Silence is a run of equal groups of this many octets, a multiple of every sample's size.
+const GROUP_LEN: usize = 16;
+/// The least that is judged.
 const BLOCK_LEN: usize = 256;
 const WANTED_LEN: usize = 1 << 16;
 /// How far to look for the end of silence where that costs memory.
@@ -24,42 +26,42 @@ pub(super) fn format(input: &mut Input, search_len: u64) -> io::Result<Option<Fo
     let mut signal = Vec::new();
     for offset in (0..search_len).step_by(WANTED_LEN) {
         let bytes = input.look(offset, WANTED_LEN)?;
-        let varies =
-            |block: &&[u8]| block.len() == BLOCK_LEN && block[16..] != block[..BLOCK_LEN - 16];
-        bytes
-            .chunks(BLOCK_LEN)
-            .filter(varies)
-            .for_each(|block| signal.extend_from_slice(block));
+        let pairs = bytes.as_chunks::<GROUP_LEN>().0.windows(2);
+        signal.extend(
+            pairs
+                .filter(|pair| pair[0] != pair[1])
+                .flat_map(|pair| pair[1]),
+        );
         if bytes.len() < WANTED_LEN || signal.len() >= WANTED_LEN {
             break;
         }
     }
-    Ok((!signal.is_empty()).then(|| classify(&signal)))
+    Ok((signal.len() >= BLOCK_LEN).then(|| classify(&signal)))
 }
 
 fn classify(bytes: &[u8]) -> Format {
-    // Doubles first would be wrong: every pair of floats passes for one.
-    if are_floats::<4>(bytes) {
+    // A pair of floats passes for a double, and a double that was once a float for a pair.
+    let widened = bytes.as_chunks::<8>().0.iter().all(|x| x[..3] == [0; 3]);
+    if !widened && are_floats::<4>(bytes) {
         return Format::Cf32;
     }
     if are_floats::<8>(bytes) {
         return Format::Cf64;
     }
-    let octets = if are_signed(bytes) {
-        Format::Cs8
+    let (octets, zero) = if are_signed(bytes) {
+        (Format::Cs8, 0)
     } else {
-        Format::Cu8
+        (Format::Cu8, 0x80)
     };
-    let zero = if octets == Format::Cu8 { 0x80 } else { 0 };
-    let costs = [
-        (octets, cost(bytes, |[x]| ((x ^ zero) as i8).into())),
-        (Format::Cs16, cost(bytes, |x| i16::from_le_bytes(x).into())),
-        (Format::Cs32, cost(bytes, i32::from_le_bytes)),
-    ];
-    costs
-        .into_iter()
-        .min_by(|a, b| a.1.total_cmp(&b.1))
-        .map_or(octets, |(format, _)| format)
+    let as_octets = cost(bytes, |[x]| ((x ^ zero) as i8).into());
+    if cost(bytes, i16::from_le_bytes) < as_octets
+        && !octets_are_alike(bytes)
+        && !octets_move_apart(bytes)
+    {
+        Format::Cs16
+    } else {
+        octets
+    }
 }
 
 /// I (0) or Q (1), as numbers of `N` octets.
@@ -67,7 +69,7 @@ fn component<const N: usize>(bytes: &[u8], which: usize) -> impl Iterator<Item =
     bytes.as_chunks().0.iter().copied().skip(which).step_by(2)
 }
 
-/// A float's top octet hardly moves, while its mantissa either jumps about or ends in zeros.
+/// A float's exponent hardly moves, while its mantissa either jumps about or ends in zeros.
 ///
 /// Integers with a DC offset have a steady top octet too, but then so is the one two below it.
 fn are_floats<const N: usize>(bytes: &[u8]) -> bool {
@@ -131,7 +133,8 @@ fn are_signed(bytes: &[u8]) -> bool {
     // Clipping at -127 leaves 0x80 itself empty.
     let pile = |end| (sum(end, &[-1, 0, 1]) + 10) as f64 / (sum(end, &[-3, -2, 2]) + 10) as f64;
     match (crossed(0x80), crossed(0x00)) {
-        (true, true) => pile(0x80) > pile(0x00),
+        (true, true) if pile(0x80).max(pile(0x00)) > 1.8 => pile(0x80) > pile(0x00),
+        (true, true) => sum(0x80, &[-2, -1, 0, 1]) < sum(0x00, &[-2, -1, 0, 1]),
         // Either reading gives the same signal; take the one with less DC.
         (false, false) => 2 * counts[0x40..0xc0].iter().sum::<usize>() < counts.iter().sum(),
         (_, crosses_zero) => crosses_zero,
@@ -144,56 +147,91 @@ fn histogram<'a>(bytes: impl Iterator<Item = &'a u8>) -> [usize; 256] {
     counts
 }
 
-/// The bits that these octets need as integers of `N` octets, if I and Q are alike but for DC.
+/// Whether odd and even octets take the same values, as I and Q do and the halves of a number do not.
+fn octets_are_alike(bytes: &[u8]) -> bool {
+    let [even, odd] = [0, 1].map(|first| histogram(bytes[first..].iter().step_by(2)));
+    let unmatched: usize = even
+        .iter()
+        .zip(odd)
+        .map(|(even, odd)| even.abs_diff(odd))
+        .sum();
+    8 * unmatched < bytes.len()
+}
+
+/// Whether the top octets of supposed 16-bit numbers move without their low octets, as Q does without I.
 ///
-/// Each number is coded against its component's median or against the one before, whichever is shorter.
-fn cost<const N: usize>(bytes: &[u8], integer: impl Fn([u8; N]) -> i32) -> f64 {
-    // A 12-bit converter may leave the low bits zero.
-    let unused = bytes
+/// In a true number, a step too large to be a carry leaves the low octet at random.
+fn octets_move_apart(bytes: &[u8]) -> bool {
+    let numbers: Vec<i32> = bytes
         .as_chunks()
         .0
         .iter()
-        .fold(0, |all, &x| all | integer(x))
-        .trailing_zeros()
-        .min(8 * N as u32 - 8);
-    let (mut from_median, mut from_last) = (Code::default(), Code::default());
+        .map(|&x| i16::from_le_bytes(x).into())
+        .collect();
+    let unclipped = numbers
+        .iter()
+        .zip(&numbers[4..])
+        .filter(|(a, b)| a.abs().max(b.abs()) != 32767 && **a.min(b) > -32768);
+    let large: Vec<_> = unclipped
+        .map(|(a, b)| a - b)
+        .filter(|step| step.abs() >= 128)
+        .collect();
+    let apart = large
+        .iter()
+        .filter(|&&step| (step as i8).unsigned_abs() < 16)
+        .count();
+    2 * apart > large.len() + 32 && numbers.iter().any(|number| number & 0xff != 0)
+}
+
+/// The bits that these octets need as integers of `N` octets, if I and Q are alike but for DC.
+///
+/// Each number is coded against its component's median or against the one four octets before, whichever is shorter.
+fn cost<const N: usize>(bytes: &[u8], integer: impl Fn([u8; N]) -> i16) -> f64 {
+    // A 12-bit converter may leave the low bits zero.
+    let all = bytes
+        .as_chunks()
+        .0
+        .iter()
+        .fold(0, |all, &x| all | integer(x));
+    let unused = all.trailing_zeros().min(8 * N as u32 - 8);
+    // All the bits of an octet, but too few of a wider number to learn how I depends on Q.
+    let leading = if N == 1 { 8 } else { 5 };
+    let (mut from_median, mut from_last) = (Code::new(), Code::new());
     for which in [0, 1] {
         let numbers: Vec<_> = component(bytes, which)
-            .map(|x| i64::from(integer(x) >> unused))
+            .map(|x| i32::from(integer(x) >> unused))
             .collect();
         let median = *numbers.clone().select_nth_unstable(numbers.len() / 2).1;
         let ends = [numbers.iter().min(), numbers.iter().max()];
-        for (number, last) in numbers[1..].iter().zip(&numbers) {
+        for (number, last) in numbers[2 / N..].iter().zip(&numbers) {
             let end = ends.iter().position(|&end| end == Some(number));
-            from_median.add(number - median, end);
-            from_last.add(number - last, end);
+            from_median.add(number - median, leading, end);
+            from_last.add(number - last, leading, end);
         }
     }
-    from_median.bits().min(from_last.bits()) * bytes.len() as f64 / (bytes.len() - 2 * N) as f64
+    from_median.bits().min(from_last.bits())
 }
 
-/// An entropy code for a number's sign and five leading bits, with the other bits sent as they are.
+/// An entropy code for a number's sign and leading bits, with the other bits sent as they are.
 struct Code {
-    counts: [u32; 2048],
+    counts: [u32; 1024],
     plain_bits: u64,
 }
 
-impl Default for Code {
-    fn default() -> Self {
+impl Code {
+    fn new() -> Self {
         Self {
-            counts: [0; 2048],
+            counts: [0; 1024],
             plain_bits: 0,
         }
     }
-}
 
-impl Code {
     /// The lowest and highest numbers have symbols of their own, so that clipping costs little.
-    fn add(&mut self, number: i64, end: Option<usize>) {
+    fn add(&mut self, number: i32, leading: u32, end: Option<usize>) {
         let size = number.unsigned_abs();
-        let plain = (u64::BITS - size.leading_zeros()).saturating_sub(5);
+        let plain = (u32::BITS - size.leading_zeros()).saturating_sub(leading);
         let symbol = 2 * (32 * plain as usize + (size >> plain) as usize) + usize::from(number < 0);
-        self.counts[end.map_or(symbol, |end| 2046 + end)] += 1;
+        self.counts[end.map_or(symbol, |end| 1022 + end)] += 1;
         self.plain_bits += end.map_or(plain.into(), |_| 0);
     }
 
