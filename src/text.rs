@@ -195,6 +195,17 @@ impl Toml {
         })
     }
 
+    /// The document with its comments, to be changed.
+    #[cfg(feature = "pipeline")]
+    pub(crate) fn editable(&self) -> Result<toml_edit::DocumentMut> {
+        self.text.parse().map_err(|error: toml_edit::TomlError| {
+            self.error_at(
+                error.span().map_or(0, |span| span.start),
+                without_values(error.message()),
+            )
+        })
+    }
+
     /// An error on the line that holds this offset, as `toml::Spanned` gives it.
     pub(crate) fn error_at(&self, offset: usize, message: impl Into<String>) -> TextError {
         let line = 1 + self

@@ -1,6 +1,7 @@
 //! The `groupwave` command.
 
 mod bench;
+mod keys;
 mod keystream;
 mod run;
 mod rx;
@@ -40,6 +41,7 @@ enum Command {
     Tx(tx::Tx),
     Rx(rx::Rx),
     Sweep(sweep::SweepCommand),
+    Keys(keys::Keys),
     Keystream(keystream::KeystreamCommand),
     Bench(bench::BenchCommand),
 }
@@ -66,6 +68,7 @@ impl Cli {
             Command::Tx(command) => command.run(),
             Command::Rx(command) => command.run(),
             Command::Sweep(command) => command.run(),
+            Command::Keys(command) => command.run(),
             Command::Keystream(command) => command.run(),
             Command::Bench(command) => command.run(),
         }

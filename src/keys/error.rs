@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::store::StoreError;
-use super::{GroupId, Service, VkId};
+use super::{GroupId, Member, Service, VkId};
 use crate::text::TextError;
 
 /// A key that cannot be read, written or used. No message shows a secret.
@@ -29,6 +29,17 @@ pub enum KeyError {
     /// The group lacks that key, or has none at all.
     #[error("group {0} has no key{which}; add one with `groupwave keys add`", which = with_vk_id(*.1))]
     NoKey(GroupId, Option<VkId>),
+    /// A key would be added where there is one already.
+    #[error("group {0} already has a key with VK_Id {1}; use `groupwave keys replace`")]
+    KeyExists(GroupId, VkId),
+    /// No group in question lists this member.
+    #[error(
+        "{0} is not a member; `groupwave keys list` shows who is, and `keys issue --group` makes one"
+    )]
+    NotAMember(Member),
+    /// A member's keys would replace some other file.
+    #[error("{} is not a file that was issued to this member; move it, or choose another --out", .0.display())]
+    InTheWay(PathBuf),
     /// Every call that annex G allows has been made.
     #[error(
         "key {1} of group {0} has made its 4096 calls; make a new one with `groupwave keys replace`"
@@ -50,7 +61,13 @@ impl KeyError {
     pub fn is_wrong_call(&self) -> bool {
         matches!(
             self,
-            Self::File(_) | Self::UnknownGroup { .. } | Self::GroupExists(..) | Self::NoKey(..)
+            Self::File(_)
+                | Self::UnknownGroup { .. }
+                | Self::GroupExists(..)
+                | Self::NoKey(..)
+                | Self::KeyExists(..)
+                | Self::NotAMember(_)
+                | Self::InTheWay(_)
         )
     }
 }

@@ -6,7 +6,7 @@ use std::str::FromStr;
 use serde::de::{Deserialize, Deserializer, Error, Visitor};
 
 use super::secret::Key128;
-use super::{GroupId, Service, VkId};
+use super::{GroupId, Member, Service, VkId};
 use crate::cipher::A5;
 use crate::text::parse_hex;
 
@@ -54,7 +54,9 @@ pub(super) use deserialize_with;
 deserialize_with!(Service, "\"vgcs\" or \"vbs\"", from_str);
 deserialize_with!(GroupId, "a whole number of up to 8 digits", from_str);
 deserialize_with!(VkId, "0 or 1", from_str);
-deserialize_with!(A5Id, "a number from 0 to 4", a5_id);
+deserialize_with!(Member, "a name in quotes", from_str);
+deserialize_with!(A5Id, "a number from 0 to 4", |text| parse_a5(text)
+    .map(A5Id));
 deserialize_with!(Key128, "32 hex digits in quotes", key_128);
 
 /// A5_Id in a key file.
@@ -65,15 +67,14 @@ pub(super) fn from_str<T: FromStr<Err = &'static str>>(text: &str) -> Result<T, 
     text.parse().map_err(String::from)
 }
 
-fn a5_id(text: &str) -> Result<A5Id, String> {
+/// Parses an A5_Id as people type it: `3`, `a53` or `A5/3`.
+pub fn parse_a5(text: &str) -> Result<A5, String> {
     let text = text.trim().to_ascii_lowercase();
     let number = text
         .strip_prefix("a5")
-        .unwrap_or(&text)
-        .trim_start_matches(['/', '-', '_']);
+        .map_or(&*text, |rest| rest.trim_start_matches(['/', '-', '_']));
     let a5 = number.parse().ok().and_then(A5::from_number);
-    a5.map(A5Id)
-        .ok_or_else(|| "the algorithm is a number from 0 to 4, such as 3 for A5/3".into())
+    a5.ok_or_else(|| "the algorithm is a number from 0 to 4, such as 3 for A5/3".into())
 }
 
 fn key_128(text: &str) -> Result<Key128, String> {

@@ -68,7 +68,12 @@ impl KeyFile {
             .iter()
             .map(|&vk_id| GroupKey::random(vk_id, a5))
             .collect::<Result<_, _>>()?;
-        self.groups.push(Group { id, service, keys });
+        self.groups.push(Group {
+            id,
+            service,
+            keys,
+            members: Vec::new(),
+        });
         Ok(())
     }
 

@@ -9,7 +9,7 @@ use zeroize::Zeroizing;
 
 use super::fields::A5Id;
 use super::secret::Key128;
-use super::{A8V, GroupId, KeyError, Milenage, Service, VkId, Vstk, VstkRand};
+use super::{A8V, GroupId, KeyError, Member, Milenage, Service, VkId, Vstk, VstkRand};
 use crate::cipher::A5;
 use crate::text::{TextError, Toml};
 
@@ -23,6 +23,8 @@ pub struct GroupInfo {
     pub service: Service,
     /// Up to two keys, by VK_Id. A group with none has only clear calls.
     pub keys: Vec<KeyInfo>,
+    /// Those who have been issued the keys.
+    pub members: Vec<Member>,
 }
 
 /// What may be shown of a V_Ki.
@@ -41,6 +43,7 @@ pub(super) struct Group {
     pub(super) service: Service,
     /// Sorted by VK_Id.
     pub(super) keys: Vec<GroupKey>,
+    pub(super) members: Vec<Member>,
 }
 
 #[derive(Clone, Debug)]
@@ -65,6 +68,7 @@ impl Group {
             id: self.id,
             service: self.service,
             keys,
+            members: self.members.clone(),
         }
     }
 
@@ -80,6 +84,14 @@ impl Group {
             "\n[[group]]\nid = {}\nservice = \"{service}\"\n",
             self.id
         );
+        if !self.members.is_empty() {
+            let names: Vec<_> = self
+                .members
+                .iter()
+                .map(|member| format!("\"{member}\""))
+                .collect();
+            let _ = writeln!(text, "members = [{}]", names.join(", "));
+        }
         for key in &self.keys {
             let [v_ki, opc] =
                 [&key.v_ki, &key.opc].map(|secret| Zeroizing::new(hex::encode(secret.as_bytes())));
@@ -142,6 +154,8 @@ pub(super) struct GroupTable {
     #[serde(default)]
     service: Service,
     #[serde(default)]
+    members: Vec<Member>,
+    #[serde(default)]
     key: Vec<KeyTable>,
 }
 
@@ -163,6 +177,7 @@ pub(super) fn from_tables(tables: &[GroupTable], toml: &Toml) -> Result<Vec<Grou
             id: *table.id.get_ref(),
             service: table.service,
             keys: Vec::with_capacity(2),
+            members: table.members.clone(),
         };
         if !seen.insert((group.id, group.service)) {
             let message = format!(

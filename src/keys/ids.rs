@@ -177,3 +177,47 @@ impl FromStr for VstkRand {
         value.ok_or("VSTK_RAND has 36 bits; write 9 hex digits")
     }
 }
+
+/// The name under which a member's key file was issued. It is safe as a file's name.
+#[derive(Clone, Debug, Eq)]
+pub struct Member(String);
+
+/// Without case, because some file systems would give `Ann` and `ann` one file.
+impl PartialEq for Member {
+    fn eq(&self, other: &Self) -> bool {
+        self.folded().eq(other.folded())
+    }
+}
+
+impl std::hash::Hash for Member {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.folded().for_each(|c| c.hash(state));
+    }
+}
+
+impl Member {
+    fn folded(&self) -> impl Iterator<Item = char> {
+        self.0.chars().flat_map(char::to_lowercase)
+    }
+}
+
+impl fmt::Display for Member {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0)
+    }
+}
+
+impl FromStr for Member {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let name = text.trim();
+        let name = name.strip_suffix(".toml").unwrap_or(name);
+        let plain = name
+            .chars()
+            .all(|c| c.is_alphanumeric() || " -_.".contains(c));
+        let fit = plain && name.starts_with(char::is_alphanumeric) && name.len() <= 128;
+        fit.then(|| Self(name.into()))
+            .ok_or("a member's name is a few letters, digits, spaces, - and _, such as driver-7")
+    }
+}

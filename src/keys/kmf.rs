@@ -17,14 +17,14 @@ const INPUT_BITS: u64 = 128 + 56 + 2 + 128;
 
 /// V_Kc: the first 128 bits of SHA-1(VSTK | CGI | CELL_GLOBAL_COUNT | VSTK).
 pub fn kmf(vstk: &Vstk, cgi: Cgi, count: CellGlobalCount) -> VKc {
-    let block = padded_input(vstk, cgi, count);
+    let block = kmf_input(vstk, cgi, count);
     let mut state = Zeroizing::new(SHA1_START);
     sha1::compress(&mut state, std::slice::from_ref(block[..].into()));
     VKc::new(std::array::from_fn(|i| state[i / 4].to_be_bytes()[i % 4]))
 }
 
-/// The input is 314 bits, not whole octets, so it is padded here and not by the hash's own interface.
-pub(super) fn padded_input(vstk: &Vstk, cgi: Cgi, count: CellGlobalCount) -> Zeroizing<[u8; 64]> {
+/// The one block that [`kmf`] hashes. Its 314 bits are not whole octets, so SHA-1's padding is added here.
+pub fn kmf_input(vstk: &Vstk, cgi: Cgi, count: CellGlobalCount) -> Zeroizing<[u8; 64]> {
     let key = vstk.as_bytes();
     let shifted = u128::from(count.get()) << 126 | u128::from_be_bytes(*key) >> 2;
     let mut block = Zeroizing::new([0; 64]);

@@ -20,6 +20,8 @@ mod a8v;
 mod card;
 mod cell;
 mod counters;
+#[cfg(feature = "pipeline")]
+mod edit;
 mod error;
 mod fields;
 mod file;
@@ -36,11 +38,14 @@ pub use a8v::{A8V, MilenageA8V};
 pub use card::{Card, ShortTermKey};
 pub use cell::{CellGlobalCount, Cgi};
 pub use counters::Counters;
+#[cfg(feature = "pipeline")]
+pub use edit::{KeyEditor, NewKey};
 pub use error::KeyError;
+pub use fields::parse_a5;
 pub use file::KeyFile;
 pub use group::{GroupInfo, KeyInfo};
-pub use ids::{GroupId, Service, VkId, VstkRand};
-pub use kmf::kmf;
+pub use ids::{GroupId, Member, Service, VkId, VstkRand};
+pub use kmf::{kmf, kmf_input};
 pub use milenage::Milenage;
 pub use prose::{CounterStorage, Layer2Id, Pek, Pgk, ProseGroup, ProseKey, Ptk, UtcTime};
 pub use register::{CallKey, Register};

@@ -7,6 +7,7 @@ mod counters;
 mod derivation;
 mod guess;
 mod key_file;
+mod keys_command;
 mod output;
 mod recording;
 mod speech;

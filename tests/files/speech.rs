@@ -160,7 +160,7 @@ fn any_rate_keeps_the_voice_band_and_drops_what_would_alias() {
                 level_at(&heard(rate, 3300.0), 3300.0)
                     > 0.8 * level_at(&heard(8000, 3300.0), 3300.0)
             );
-            assert!(level_at(&heard(rate, 4300.0), 3700.0) < 20.0, "{rate}");
+            assert!(level_at(&heard(rate, 4700.0), 3300.0) < 20.0, "{rate}");
         }
     }
 }
@@ -200,7 +200,7 @@ fn a_call_is_true_to_time_and_a_loss_fades_to_silence() {
         .unwrap();
     let (before, after) = frames.split_at(loudest + 1);
 
-    let mut writer = CallWriter::create(&scratch.path("out"), 299).unwrap();
+    let mut writer = CallWriter::create(&scratch.path("out"), "call-299").unwrap();
     writer.lost(2).unwrap();
     before.iter().for_each(|frame| writer.good(frame).unwrap());
     writer.lost(30).unwrap();

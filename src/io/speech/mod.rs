@@ -3,7 +3,6 @@
 mod call;
 mod codec;
 mod read;
-mod resample;
 
 pub use call::CallWriter;
 pub use codec::{Decoder, Encoder};

@@ -3,13 +3,16 @@
 use std::io::{self, Read};
 use std::path::Path;
 
-use super::resample::Resampler;
+use num_complex::Complex32;
+
 use super::{Encoder, FRAME_SAMPLES, Frame, RATE, are_frames};
+use crate::dsp::Resampler;
 use crate::io::FileError;
 use crate::io::error::unfit;
 use crate::io::input::Input;
 use crate::io::samples::Format;
 use crate::io::wav::{self, Coding};
+use crate::stage::Stage;
 
 /// The longest speech that is read: 24 hours.
 pub const MAX_FRAMES: usize = 24 * 3600 * 50;
@@ -63,56 +66,60 @@ fn encode_wav(mut input: Input) -> io::Result<Vec<Frame>> {
         rate,
         ..
     } = wav::read_header(&mut input)?;
-    if !RATES.contains(&rate) {
+    let Some(mut resampler) =
+        Resampler::new(rate.into(), RATE.into()).filter(|_| RATES.contains(&rate))
+    else {
+        let (low, high) = RATES.into_inner();
         return Err(unfit(format!(
-            "its rate of {rate} Hz is not one for sound; use {} to {} Hz",
-            RATES.start(),
-            RATES.end()
+            "its rate of {rate} Hz is not one for sound; use {low} to {high} Hz"
         )));
-    }
-    let width = if let Coding::Linear(format) = coding {
-        format.width()
-    } else {
-        1
+    };
+    let width = match coding {
+        Coding::Linear(format) => format.width(),
+        Coding::ALaw | Coding::MuLaw => 1,
     };
     let mut values = vec![0.0; (8192 / channels).max(1) * channels];
     let mut bytes = vec![0; values.len() * width];
-    let (mut resampler, mut encoder) = (Resampler::new(rate, RATE), Encoder::new());
-    let (mut sound, mut frames) = (Vec::new(), Vec::new());
+    let (mut encoder, mut sound, mut frames) = (Encoder::new(), Vec::new(), Vec::new());
 
-    while frames.len() <= MAX_FRAMES {
+    let (mut ended, mut instants) = (false, 0);
+    while !ended && frames.len() <= MAX_FRAMES {
         let len = input.fill(&mut bytes)?;
         decode(coding, &bytes, &mut values);
-        let mono = values[..len / width]
+        let mono: Vec<_> = values[..len / width]
             .chunks_exact(channels)
-            .map(|values| values.iter().sum::<f32>() / channels as f32);
-        resampler.push(
-            mono.map(|value| {
-                if value.is_finite() {
-                    value.clamp(-1.0, 1.0)
-                } else {
-                    0.0
-                }
-            }),
-            &mut sound,
-        );
-        let ended = len < bytes.len();
+            .map(mix)
+            .collect();
+        instants += mono.len() as u64;
+        resampler.process(&mono, &mut sound);
+        ended = len < bytes.len();
         if ended {
             resampler.finish(&mut sound);
-            sound.resize(sound.len().next_multiple_of(FRAME_SAMPLES), 0.0);
+            sound.resize(sound.len().next_multiple_of(FRAME_SAMPLES), Complex32::ZERO);
         }
         let (whole, rest) = sound.as_chunks::<FRAME_SAMPLES>();
+        let pcm = |sample: Complex32| (sample.re * 32768.0).round() as i16;
         frames.extend(
-            whole.iter().map(|samples| {
-                encoder.encode(&samples.map(|value| (value * 32768.0).round() as i16))
-            }),
+            whole
+                .iter()
+                .map(|samples| encoder.encode(&samples.map(pcm))),
         );
         sound = rest.to_vec();
-        if ended {
-            break;
-        }
     }
+    // The resampler may round its length up by a sample, which must not add a frame.
+    let samples = (instants * u64::from(RATE)).div_ceil(rate.into());
+    frames.truncate((samples as usize).div_ceil(FRAME_SAMPLES));
     Ok(frames)
+}
+
+/// One instant of all channels, as the resampler takes it.
+fn mix(channels: &[f32]) -> Complex32 {
+    let mean = channels.iter().sum::<f32>() / channels.len() as f32;
+    Complex32::from(if mean.is_finite() {
+        mean.clamp(-1.0, 1.0)
+    } else {
+        0.0
+    })
 }
 
 fn decode(coding: Coding, bytes: &[u8], values: &mut [f32]) {

@@ -1,0 +1,306 @@
+//! Changes a key file in place, keeping its comments, and issues members' files from it.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use toml_edit::{Array, ArrayOfTables, DocumentMut, Item, Table, Value};
+use zeroize::Zeroizing;
+
+use super::file::{HEADER, write_private};
+use super::group::{self, Group};
+use super::secret::Key128;
+use super::{GroupId, GroupInfo, KeyError, KeyFile, Member, Service, VkId};
+use crate::cipher::A5;
+use crate::text::{self, Toml};
+
+/// A V_Ki with its OPc, on its way into a key file.
+#[derive(Clone, Debug)]
+pub struct NewKey {
+    v_ki: Key128,
+    opc: Key128,
+    is_random: bool,
+}
+
+impl NewKey {
+    /// From the operating system. Where it replaces a key that has an `op`, that operator's constant stays.
+    pub fn random() -> Result<Self, KeyError> {
+        Ok(Self {
+            v_ki: Key128::random()?,
+            opc: Key128::random()?,
+            is_random: true,
+        })
+    }
+
+    /// A key that was made elsewhere.
+    pub fn new(v_ki: &[u8; 16], opc: &[u8; 16]) -> Self {
+        Self {
+            v_ki: Key128::new(*v_ki),
+            opc: Key128::new(*opc),
+            is_random: false,
+        }
+    }
+}
+
+/// A key file that is open for changes, which [`save`](Self::save) writes.
+///
+/// Other editors of key files in the same folder wait until this one is dropped.
+pub struct KeyEditor {
+    path: PathBuf,
+    document: DocumentMut,
+    /// The document as parsed, so with its groups in the same order.
+    keys: KeyFile,
+    _lock: Option<File>,
+}
+
+impl KeyEditor {
+    /// Opens a file that exists.
+    pub fn open(path: &Path) -> Result<Self, KeyError> {
+        let lock = lock_folder(path);
+        Self::new(path, &Toml::read(path)?, lock)
+    }
+
+    /// Opens a file, or starts one with no groups.
+    pub fn open_or_start(path: &Path) -> Result<Self, KeyError> {
+        let lock = lock_folder(path);
+        let toml = if path.exists() {
+            Toml::read(path)?
+        } else {
+            Toml::new(HEADER)?
+        };
+        Self::new(path, &toml, lock)
+    }
+
+    fn new(path: &Path, toml: &Toml, lock: Option<File>) -> Result<Self, KeyError> {
+        Ok(Self {
+            path: path.to_owned(),
+            keys: KeyFile::from_toml(toml)?,
+            document: toml.editable()?,
+            _lock: lock,
+        })
+    }
+
+    /// The keys, with the changes so far.
+    pub fn keys(&self) -> &KeyFile {
+        &self.keys
+    }
+
+    /// Adds a group with no keys.
+    pub fn add_group(&mut self, id: GroupId, service: Service) -> Result<GroupInfo, KeyError> {
+        if self.keys.group(id, Some(service)).is_ok() {
+            return Err(KeyError::GroupExists(id, service));
+        }
+        let mut table = Table::new();
+        set(&mut table, "id", i64::from(id.get()));
+        set(&mut table, "service", service.to_string().to_lowercase());
+        if self.document.is_empty() {
+            // Comments that had nothing after them stay at the top.
+            let comments = self
+                .document
+                .trailing()
+                .as_str()
+                .unwrap_or_default()
+                .trim_end();
+            table.decor_mut().set_prefix(format!("{comments}\n\n"));
+            self.document.set_trailing("");
+        }
+        tables(&mut self.document, "group").push(table);
+        self.parse_again()?;
+        self.keys.group(id, Some(service))
+    }
+
+    /// Gives a group a key that it lacks.
+    pub fn add_key(
+        &mut self,
+        group: &GroupInfo,
+        vk_id: VkId,
+        a5: A5,
+        key: &NewKey,
+    ) -> Result<(), KeyError> {
+        if self.group(group)?.key(vk_id).is_some() {
+            return Err(KeyError::KeyExists(group.id, vk_id));
+        }
+        let mut table = Table::new();
+        set(&mut table, "vk_id", i64::from(vk_id.get()));
+        set_key(&mut table, key, Some(a5));
+        tables(self.table(group)?, "key").push(table);
+        self.parse_again()
+    }
+
+    /// Replaces one of a group's keys, and its algorithm if one is given.
+    pub fn replace_key(
+        &mut self,
+        group: &GroupInfo,
+        vk_id: VkId,
+        a5: Option<A5>,
+        key: &NewKey,
+    ) -> Result<(), KeyError> {
+        let table = tables(self.table(group)?, "key")
+            .iter_mut()
+            .find(|table| parsed(table.get("vk_id")) == Some(vk_id));
+        set_key(
+            table.ok_or(KeyError::NoKey(group.id, Some(vk_id)))?,
+            key,
+            a5,
+        );
+        self.parse_again()
+    }
+
+    /// Lists a member in a group, unless it is there already.
+    pub fn add_member(&mut self, group: &GroupInfo, member: &Member) -> Result<(), KeyError> {
+        if !self.group(group)?.members.contains(member) {
+            let list = self
+                .table(group)?
+                .entry("members")
+                .or_insert(Array::new().into());
+            list.as_array_mut()
+                .into_iter()
+                .for_each(|list| list.push(member.to_string()));
+        }
+        self.parse_again()
+    }
+
+    /// Takes a member out of a group and replaces every key of it, which the member still knows (TS 43.020 F.1.1).
+    pub fn exclude(&mut self, group: &GroupInfo, member: &Member) -> Result<(), KeyError> {
+        let group = self.group(group)?.info();
+        let list = self
+            .table(&group)?
+            .get_mut("members")
+            .and_then(Item::as_array_mut);
+        let list = list
+            .filter(|_| group.members.contains(member))
+            .ok_or_else(|| KeyError::NotAMember(member.clone()))?;
+        let mut members = group.members.iter();
+        list.retain(|_| members.next() != Some(member));
+        if !list.to_string().contains('\n') {
+            list.fmt();
+        }
+        group
+            .keys
+            .iter()
+            .try_for_each(|key| self.replace_key(&group, key.vk_id, None, &NewKey::random()?))?;
+        self.parse_again()
+    }
+
+    /// Replaces the file atomically, as UTF-8 with mode 0600.
+    pub fn save(&self) -> Result<(), KeyError> {
+        write_private(
+            &self.path,
+            Zeroizing::new(self.document.to_string()).as_bytes(),
+        )
+    }
+
+    /// Refuses a path that holds anything but this member's earlier file.
+    pub fn check_issue(&self, member: &Member, path: &Path) -> Result<(), KeyError> {
+        let is_theirs = |text: Zeroizing<String>| {
+            let first = text.lines().next().unwrap_or_default();
+            first.to_lowercase() == member_header(member).trim_end().to_lowercase()
+        };
+        let is_this_file = || path.canonicalize().ok() == self.path.canonicalize().ok();
+        match !path.exists()
+            || (path.is_file() && !is_this_file() && text::read(path).is_ok_and(is_theirs))
+        {
+            true => Ok(()),
+            false => Err(KeyError::InTheWay(path.to_owned())),
+        }
+    }
+
+    /// Writes a member's file: the keys of its groups, and no word of other groups or members.
+    pub fn issue(&self, member: &Member, path: &Path) -> Result<(), KeyError> {
+        self.check_issue(member, path)?;
+        let groups: Vec<_> = self
+            .keys
+            .groups
+            .iter()
+            .filter(|group| group.members.contains(member))
+            .collect();
+        if groups.is_empty() {
+            return Err(KeyError::NotAMember(member.clone()));
+        }
+        let mut text = Zeroizing::new(String::with_capacity(512 * (1 + groups.len())));
+        text.push_str(&member_header(member));
+        for group in groups {
+            Group {
+                members: Vec::new(),
+                ..group.clone()
+            }
+            .write_toml(&mut text);
+        }
+        write_private(path, text.as_bytes())
+    }
+
+    fn group(&self, group: &GroupInfo) -> Result<&Group, KeyError> {
+        group::find(&self.keys.groups, group.id, Some(group.service))
+    }
+
+    fn table(&mut self, group: &GroupInfo) -> Result<&mut Table, KeyError> {
+        let wanted = self.group(group)?;
+        let index = self
+            .keys
+            .groups
+            .iter()
+            .position(|group| std::ptr::eq(group, wanted));
+        let table = index.and_then(|index| tables(&mut self.document, "group").get_mut(index));
+        Ok(table.expect("each group was parsed from a table"))
+    }
+
+    /// Also proves that what would be saved can be read.
+    fn parse_again(&mut self) -> Result<(), KeyError> {
+        self.keys = KeyFile::parse(&Zeroizing::new(self.document.to_string()))?;
+        Ok(())
+    }
+}
+
+fn member_header(member: &Member) -> String {
+    format!("# Group keys issued to {member} by groupwave. Keep this file secret.\n")
+}
+
+/// The folder, because the file itself is replaced. Not every system can lock one.
+fn lock_folder(path: &Path) -> Option<File> {
+    let path = path
+        .canonicalize()
+        .or_else(|_| std::path::absolute(path))
+        .ok()?;
+    File::open(path.parent()?)
+        .ok()
+        .filter(|folder| folder.lock().is_ok())
+}
+
+/// The `[[name]]` tables, made from an inline list if that is how they were typed.
+fn tables<'a>(parent: &'a mut Table, name: &str) -> &'a mut ArrayOfTables {
+    if !parent.get(name).is_some_and(Item::is_array_of_tables) {
+        let inline = parent
+            .remove(name)
+            .and_then(|item| item.into_array_of_tables().ok());
+        parent.insert(name, inline.unwrap_or_default().into());
+    }
+    parent[name]
+        .as_array_of_tables_mut()
+        .expect("it was made one above")
+}
+
+fn parsed<T: std::str::FromStr>(item: Option<&Item>) -> Option<T> {
+    let text = item?.as_integer().map(|number| number.to_string());
+    text.as_deref().or(item?.as_str())?.parse().ok()
+}
+
+/// Keeps the comment after the old value.
+fn set(table: &mut Table, name: &str, value: impl Into<Value>) {
+    let mut value = value.into();
+    if let Some(old) = table.get(name).and_then(Item::as_value) {
+        *value.decor_mut() = old.decor().clone();
+    }
+    table[name] = value.into();
+}
+
+fn set_key(table: &mut Table, key: &NewKey, a5: Option<A5>) {
+    set(table, "v_ki", hex::encode(key.v_ki.as_bytes()));
+    if key.is_random && table.contains_key("op") {
+        table.remove("opc");
+    } else {
+        table.remove("op");
+        set(table, "opc", hex::encode(key.opc.as_bytes()));
+    }
+    if let Some(a5) = a5 {
+        set(table, "a5", i64::from(a5.number()));
+    }
+}
