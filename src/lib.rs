@@ -21,10 +21,24 @@ pub mod gsm;
 
 pub mod sidelink;
 
+// Parts of the next four are reached only through the servers.
+#[cfg_attr(not(feature = "pipeline"), allow(dead_code, unused_imports))]
+mod http;
+
+#[cfg_attr(not(feature = "pipeline"), allow(dead_code, unused_imports))]
+pub mod mikey;
+
+#[cfg_attr(not(feature = "pipeline"), allow(dead_code, unused_imports))]
 pub mod prose;
+
+#[cfg_attr(not(feature = "pipeline"), allow(dead_code, unused_imports))]
+pub mod mbms;
 
 #[cfg(feature = "pipeline")]
 pub mod io;
+
+#[cfg(feature = "pipeline")]
+pub mod server;
 
 #[cfg(feature = "pipeline")]
 pub mod blocks;

@@ -24,7 +24,7 @@ pub struct TextError {
 type Result<T> = std::result::Result<T, TextError>;
 
 impl TextError {
-    fn new(message: impl Into<String>) -> Self {
+    pub(crate) fn new(message: impl Into<String>) -> Self {
         Self {
             path: None,
             line: None,
@@ -290,6 +290,15 @@ fn without_values(message: &str) -> String {
     } else {
         message.replace(char::is_control, " ")
     }
+}
+
+/// Whether `name` can stand unescaped in a URL, a header, a NAI and a file name.
+pub(crate) fn is_safe_name(name: &str) -> bool {
+    (1..=128).contains(&name.len())
+        && name.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && name
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || "-._@:".contains(c))
 }
 
 /// Parses hex in either case. Spaces, colons, commas, dashes and `0x` may divide it.

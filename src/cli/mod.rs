@@ -3,8 +3,10 @@
 mod bench;
 mod keys;
 mod keystream;
+mod prose;
 mod run;
 mod rx;
+mod serve;
 mod session;
 mod sweep;
 mod tx;
@@ -44,6 +46,7 @@ enum Command {
     Keys(keys::Keys),
     Keystream(keystream::KeystreamCommand),
     Bench(bench::BenchCommand),
+    Prose(prose::Prose),
 }
 
 /// How a command that met no error ended.
@@ -71,6 +74,7 @@ impl Cli {
             Command::Keys(command) => command.run(),
             Command::Keystream(command) => command.run(),
             Command::Bench(command) => command.run(),
+            Command::Prose(command) => command.run(),
         }
     }
 }

@@ -12,13 +12,7 @@ use crate::blocks::Control;
 /// Runs `work`. A first Ctrl-C stops its sources, so that it leaves valid files; a second quits.
 pub(super) fn supervise<T>(work: impl FnOnce(&Control) -> T) -> T {
     ignore_stray_config();
-    let control = Control::default();
-    let stopper = control.clone();
-    // Without the handler Ctrl-C still ends the process, and no old result is lost.
-    let _ = ctrlc::set_handler(move || match stopper.is_stopped() {
-        true => std::process::exit(130),
-        false => stopper.stop(),
-    });
+    let control = stop_on_ctrl_c();
     if !std::io::stderr().is_terminal() {
         return work(&control);
     }
@@ -29,6 +23,18 @@ pub(super) fn supervise<T>(work: impl FnOnce(&Control) -> T) -> T {
         drop(working);
         result
     })
+}
+
+/// A control that the first Ctrl-C stops.
+pub(super) fn stop_on_ctrl_c() -> Control {
+    let control = Control::default();
+    let stopper = control.clone();
+    // Without the handler Ctrl-C still ends the process, and no old result is lost.
+    let _ = ctrlc::set_handler(move || match stopper.is_stopped() {
+        true => std::process::exit(130),
+        false => stopper.stop(),
+    });
+    control
 }
 
 fn show_progress(control: &Control, done: &crossbeam_channel::Receiver<()>) {

@@ -2,6 +2,7 @@
 
 use crate::io::FileError;
 use crate::keys::KeyError;
+use crate::server;
 use crate::text::TextError;
 
 /// Something that the caller asked for cannot be done as asked. The message says what to change.
@@ -23,5 +24,8 @@ pub fn is_wrong_call(error: &anyhow::Error) -> bool {
             || cause.is::<TextError>()
             || cause.downcast_ref().is_some_and(FileError::is_wrong_call)
             || cause.downcast_ref().is_some_and(KeyError::is_wrong_call)
+            || cause
+                .downcast_ref()
+                .is_some_and(server::Error::is_wrong_call)
     })
 }

@@ -10,6 +10,7 @@ use zeroize::Zeroizing;
 use super::group::{self, Group, GroupKey, GroupTable};
 use super::prose::{self, Layer2Id, ProseGroup, ProseTable};
 use super::store::sync_folder;
+use super::usim::{self, Usim, UsimTable};
 use super::{GroupId, GroupInfo, KeyError, Service, VkId};
 use crate::cipher::A5;
 use crate::text::Toml;
@@ -21,6 +22,7 @@ pub(super) const HEADER: &str = "# Group keys for groupwave. Keep this file secr
 pub struct KeyFile {
     pub(super) groups: Vec<Group>,
     prose: Vec<ProseGroup>,
+    usims: Vec<Usim>,
 }
 
 /// The file's top level. Each kind of table has a module that checks and writes it.
@@ -31,6 +33,8 @@ struct Tables {
     group: Vec<GroupTable>,
     #[serde(default)]
     prose: Vec<ProseTable>,
+    #[serde(default)]
+    usim: Vec<UsimTable>,
 }
 
 impl KeyFile {
@@ -49,6 +53,7 @@ impl KeyFile {
         Ok(Self {
             groups: group::from_tables(&tables.group, toml)?,
             prose: prose::from_tables(&tables.prose, toml)?,
+            usims: usim::from_tables(&tables.usim, toml)?,
         })
     }
 
@@ -110,11 +115,25 @@ impl KeyFile {
         self.prose.retain(|group| group.id != id);
     }
 
+    /// The MBMS subscribers, in the file's order.
+    pub fn usims(&self) -> &[Usim] {
+        &self.usims
+    }
+
+    /// Adds an MBMS subscriber, or replaces the one with its IMPI.
+    pub fn set_usim(&mut self, usim: Usim) {
+        match self.usims.iter_mut().find(|old| old.impi() == usim.impi()) {
+            Some(old) => *old = usim,
+            None => self.usims.push(usim),
+        }
+    }
+
     /// Writes the file with mode 0600. An existing one is replaced whole or not at all.
     pub fn write(&self, path: &Path) -> Result<(), KeyError> {
         // Room for it all, so that growing leaves no copy behind.
         let prose: usize = self.prose.iter().map(|group| 1 + group.keys().len()).sum();
-        let mut text = Zeroizing::new(String::with_capacity(512 * (1 + self.groups.len() + prose)));
+        let tables = self.groups.len() + prose + self.usims.len();
+        let mut text = Zeroizing::new(String::with_capacity(512 * (1 + tables)));
         text.push_str(HEADER);
         self.groups
             .iter()
@@ -122,12 +141,15 @@ impl KeyFile {
         for group in &self.prose {
             prose::write_toml(group, &mut text);
         }
+        self.usims
+            .iter()
+            .for_each(|usim| usim.write_toml(&mut text));
         write_private(path, text.as_bytes())
     }
 }
 
 /// Replaces a file atomically and durably with one that only its owner can read.
-pub(super) fn write_private(path: &Path, bytes: &[u8]) -> Result<(), KeyError> {
+pub(crate) fn write_private(path: &Path, bytes: &[u8]) -> Result<(), KeyError> {
     let write = || {
         // Through a link, replace the file and keep the link.
         let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;

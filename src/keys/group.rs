@@ -196,7 +196,9 @@ pub(super) fn from_tables(tables: &[GroupTable], toml: &Toml) -> Result<Vec<Grou
                 return Err(toml.error_at(key.vk_id.span().start, message));
             }
             let opc = key
-                .opc()
+                .v_ki
+                .get_ref()
+                .opc(key.opc.as_ref(), key.op.as_ref())
                 .map_err(|message| toml.error_at(key.v_ki.span().start, message))?;
             group.keys.push(GroupKey {
                 vk_id,
@@ -211,14 +213,12 @@ pub(super) fn from_tables(tables: &[GroupTable], toml: &Toml) -> Result<Vec<Grou
     tables.iter().map(check).collect()
 }
 
-impl KeyTable {
-    fn opc(&self) -> Result<Key128, &'static str> {
-        let v_ki = self.v_ki.get_ref().as_bytes();
-        let derived = self
-            .op
-            .as_ref()
-            .map(|op| Key128::new(*Milenage::with_op(v_ki, op.as_bytes()).opc()));
-        match (self.opc.clone(), derived) {
+impl Key128 {
+    /// The OPc that goes with this key, from a table's `opc` or `op`.
+    pub(super) fn opc(&self, opc: Option<&Self>, op: Option<&Self>) -> Result<Self, &'static str> {
+        let derived =
+            op.map(|op| Self::new(*Milenage::with_op(self.as_bytes(), op.as_bytes()).opc()));
+        match (opc.cloned(), derived) {
             (Some(opc), Some(derived)) if opc != derived => {
                 Err("this key's `op` and `opc` disagree; keep one of them")
             }

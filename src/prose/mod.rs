@@ -24,6 +24,7 @@
 //! ```
 
 mod counters;
+pub(crate) mod kmf;
 mod listener;
 mod pdcp;
 mod sender;

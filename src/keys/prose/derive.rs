@@ -90,7 +90,7 @@ impl Pek {
 }
 
 /// The generic key derivation function (TS 33.220 B.2).
-fn kdf(key: &[u8; 32], fc: u8, parameters: &[&[u8]]) -> Zeroizing<[u8; 32]> {
+pub(crate) fn kdf(key: &[u8; 32], fc: u8, parameters: &[&[u8]]) -> Zeroizing<[u8; 32]> {
     let mut mac = Hmac::<Sha256>::new_from_slice(key).expect("HMAC takes a key of any length");
     mac.update(&[fc]);
     for parameter in parameters {

@@ -36,7 +36,7 @@ struct KeyTable {
     expires: UtcTime,
 }
 
-struct EeaId(Eea);
+pub(crate) struct EeaId(pub Eea);
 struct PgkId(NonZeroU8);
 
 deserialize_with!(Layer2Id, "a whole number of up to 24 bits", from_str);

@@ -1,0 +1,78 @@
+//! A UE with its memory in the key store, and perhaps a way to its server.
+
+use std::time::Duration;
+
+use super::DEFAULT_PORT;
+use crate::http::{Request, Response};
+use crate::keys::Usim;
+use crate::keys::store::Store;
+use crate::mbms::ue::{Link, Refusal, Ue};
+use crate::server::Error;
+use crate::server::core::Clock;
+use crate::server::remote::Remote;
+use crate::server::saved::Saved;
+
+impl From<Refusal> for Error {
+    fn from(refusal: Refusal) -> Self {
+        Self::Refused(refusal.0)
+    }
+}
+
+impl Link for Option<Remote> {
+    type Error = Error;
+
+    fn ask(&mut self, request: &Request) -> Result<Response, Error> {
+        self.as_ref()
+            .ok_or_else(|| Error::Setting("this needs the server; give its address".into()))?
+            .ask(request)
+    }
+}
+
+pub(crate) struct Handset {
+    pub ue: Ue,
+    pub(in crate::server) remote: Option<Remote>,
+    clock: Clock,
+    saved: Saved,
+    saved_revision: u64,
+}
+
+impl Handset {
+    pub fn open(
+        usim: &Usim,
+        store: &Store,
+        server: Option<&str>,
+        clock: Clock,
+    ) -> Result<Self, Error> {
+        let remote = server
+            .map(|server| Remote::new(server, DEFAULT_PORT, None))
+            .transpose()?;
+        // A new key makes a new card. What f5 gives away of the key is hashed once more.
+        let card = [
+            usim.impi().as_bytes(),
+            usim.gba().to_string().as_bytes(),
+            &usim.milenage().f5(&[0; 16]),
+        ]
+        .concat();
+        let (saved, memory) = Saved::open(store, "mbms-card", &card)?;
+        Ok(Self {
+            ue: Ue::new(usim.clone(), memory),
+            remote,
+            clock,
+            saved,
+            saved_revision: 0,
+        })
+    }
+
+    /// Runs `step`, and saves what it changed, whether or not it succeeded.
+    pub fn run<T>(
+        &mut self,
+        step: impl FnOnce(&mut Ue, &mut Option<Remote>, Duration) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let result = step(&mut self.ue, &mut self.remote, self.clock.now());
+        if self.ue.revision() != self.saved_revision {
+            self.saved.write(Saved::encode(self.ue.memory())?)?;
+            self.saved_revision = self.ue.revision();
+        }
+        result
+    }
+}

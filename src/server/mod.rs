@@ -1,0 +1,30 @@
+//! The key servers of ProSe and MBMS, and their clients: sockets, TLS, HTTP, a clock and the store.
+//!
+//! The protocols themselves are in [`crate::prose`] and [`crate::mbms`]. A server runs on threads
+//! of its own from `start` until it is dropped.
+
+mod authority;
+mod core;
+mod error;
+mod listener;
+pub mod mbms;
+mod net;
+pub mod prose;
+mod remote;
+mod saved;
+mod settings;
+mod tls;
+mod wire;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use self::core::Log;
+pub use authority::{Authority, Subject};
+pub use error::Error;
+pub use listener::Limits;
+pub use tls::Credentials;
+
+/// A panic in one connection's thread must not stop the others.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
