@@ -1,6 +1,7 @@
 """Runs groupwave and the independent peers that the measuring scripts set beside it."""
 
 import json
+import os
 import subprocess
 import time
 from dataclasses import dataclass
@@ -15,13 +16,29 @@ SEVEN_CALLS = ["--a5", "3", "1", "4", "3", "1", "4", "3"]
 
 def run(*command: object, check: bool = True) -> str:
     words = [str(word) for word in command]
-    return subprocess.run(words, check=check, text=True, stdout=subprocess.PIPE).stdout
+    done = subprocess.run(words, check=False, text=True, capture_output=True)
+    if check and done.returncode:
+        raise SystemExit(f"{words[0]} failed: {done.stdout}{done.stderr}")
+    return done.stdout
 
 
-def timed(*command: object) -> float:
+@dataclass
+class Usage:
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.2f} s, {self.cpu_seconds:.2f} s of CPU, {self.megabytes:.0f} MB"
+
+
+def measured(*command: object) -> Usage:
+    """Runs a command that must succeed. The memory is its peak resident set."""
     start = time.perf_counter()
-    run(*command)
-    return time.perf_counter() - start
+    with subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL) as child:
+        _, status, usage = os.wait4(child.pid, 0)
+    assert status == 0, command
+    return Usage(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3)
 
 
 @dataclass
@@ -56,18 +73,15 @@ class Cell:
         keys = ["--keys", folder / "keys.toml", "--out", folder / "heard"]
         return [GROUPWAVE, "rx", folder / "cell.cf32", "--rate", "13e6/12", *keys]
 
-    def score_rx(self) -> Score:
-        score = Score()
+    def score_rx(self, score: Score) -> None:
         for call in self.calls:
             name = f"call-{call['reference']}.gsm"
             score.add(self.folder / name, self.folder / "heard" / name)
-        return score
 
-    def grgsm(self) -> tuple[Score, float]:
-        """gr-gsm on the first call, which it is told the key and timeslot of, and its seconds."""
+    def grgsm(self, score: Score) -> float:
+        """Scores gr-gsm on the first call, whose key and timeslot it is told. Gives its seconds."""
         call, heard = self.calls[0], self.folder / "grgsm.gsm"
         channel = ["--tch", call["timeslot"], "--a5", call["a5"], "--kc", call["v_kc"][0][:16]]
         output = run(PEERS / "grgsm_rx.py", self.folder / "cell.cf32", *channel, "--speech", heard)
-        score = Score()
         score.add(self.folder / f"call-{call['reference']}.gsm", heard)
-        return score, json.loads(output.splitlines()[-1])["seconds"]
+        return float(json.loads(output.splitlines()[-1])["seconds"])
