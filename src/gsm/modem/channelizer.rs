@@ -40,6 +40,8 @@ pub(super) enum Piece {
         carrier: Carrier,
         start: i64,
         samples: Vec<Complex32>,
+        /// The power at the channel's lower edge, in its middle and at its upper edge.
+        powers: [f32; 3],
     },
     /// Every carrier has been given up to the same sample.
     Round,
@@ -261,9 +263,12 @@ impl Channelizer {
                 .iter_mut()
                 .for_each(|sample| *sample = sample.conj());
         }
+        let edge = (122e3 / self.bank.bin_hz()) as i64;
+        let mut powers = [-edge, 0, edge].map(|by| self.bank.power(spectrum, bin + by, 12e3));
         // Later stages square and sum these, and must never meet an infinity.
         if !(0.0..1e20).contains(&dsp::energy(&samples)) {
             samples.fill(Complex32::ZERO);
+            powers = [0.0; 3];
         }
         Item::Data(Baseband(Piece::Chunk {
             carrier: Carrier {
@@ -273,6 +278,7 @@ impl Channelizer {
             },
             start: block as i64 * CHUNK as i64,
             samples,
+            powers,
         }))
     }
 

@@ -5,13 +5,35 @@ use num_complex::Complex32;
 use crate::dsp::{Interpolator, phasor};
 use crate::gsm::SYMBOL_RATE;
 
-/// Where the receive filter is 6 dB down. It passes 97 % of the signal, holds the next carrier
-/// about 16 dB down, and lets next to nothing fold at one sample a symbol.
-const CUTOFF_HZ: f64 = 102e3;
 /// Symbols to either side that the filter reads.
 pub(super) const REACH: f64 = 5.0;
-/// The share of white noise, at one sample a symbol, that the filter lets through.
-pub(super) const NOISE_SHARE: f32 = 0.70;
+
+/// The receive filter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Width {
+    /// Holds the next carrier about 16 dB down, and costs 0.4 dB against noise.
+    Narrow,
+    /// Leaves noise nearly white at one sample a symbol.
+    Wide,
+}
+
+impl Width {
+    /// Where the filter is 6 dB down.
+    fn cutoff_hz(self) -> f64 {
+        match self {
+            Self::Narrow => 102e3,
+            Self::Wide => 135e3,
+        }
+    }
+
+    /// The share of white noise, at one sample a symbol, that it lets through.
+    pub fn noise_share(self) -> f32 {
+        match self {
+            Self::Narrow => 0.70,
+            Self::Wide => 0.92,
+        }
+    }
+}
 
 /// A stretch of one carrier's samples, and where it lies in the stream.
 #[derive(Debug, Default)]
@@ -39,17 +61,19 @@ impl Tape {
 #[derive(Clone, Debug)]
 pub(super) struct Cutter {
     filter: Interpolator,
-    pub samples_a_symbol: f64,
+    pub width: Width,
+    samples_a_symbol: f64,
 }
 
 impl Cutter {
-    pub fn new(rate: f64) -> Self {
+    pub fn new(rate: f64, width: Width) -> Self {
         let samples_a_symbol = rate / SYMBOL_RATE;
         let phases = (128.0 / samples_a_symbol).ceil() as usize;
         // Rounding keeps the filter at a length that vectors divide.
         let reach = (REACH * samples_a_symbol / 2.0).round() * 2.0;
         Self {
-            filter: Interpolator::new(CUTOFF_HZ / rate, reach, 3.5, phases),
+            filter: Interpolator::new(width.cutoff_hz() / rate, reach, 3.5, phases),
+            width,
             samples_a_symbol,
         }
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
-use super::cutter::{self, Cutter, Tape};
+use super::cutter::{self, Cutter, Tape, Width};
 use super::equaliser::SchReader;
 use crate::dsp::{self, Mixer};
 use crate::gsm::burst::{SCH_TRAINING, SCH_TRAINING_AT};
@@ -82,7 +82,7 @@ impl Finder {
         let taper = (0..length).map(|n| (PI * (n as f32 + 0.5) / length as f32).sin());
         Self {
             rate,
-            cutter: Cutter::new(rate),
+            cutter: Cutter::new(rate, Width::Narrow),
             fft: FftPlanner::new().plan_fft_forward(length),
             taper: taper.collect(),
         }

@@ -2,7 +2,7 @@
 
 use super::Channelizer;
 use super::channelizer::{Baseband, Carrier, Piece};
-use super::cutter::{Cutter, Tape};
+use super::cutter::{Cutter, Tape, Width};
 use super::equaliser::FrameSamples;
 use super::finder::Finder;
 use super::lock::{Lock, Settled};
@@ -18,6 +18,30 @@ const SIDE_HOLD: f64 = 0.4 * SYMBOL_RATE;
 struct Channel {
     carrier: Carrier,
     tape: Tape,
+    /// Running sums of the power at its edges and in its middle.
+    powers: [f32; 3],
+    width: Width,
+}
+
+impl Channel {
+    /// Narrows the filter while a neighbour, and not noise, is what lies at an edge.
+    fn listen(&mut self, powers: [f32; 3]) {
+        // One glitch must not outweigh a second of signal.
+        let most = if self.powers[1] > 0.0 {
+            100.0 * self.powers.iter().sum::<f32>()
+        } else {
+            f32::MAX
+        };
+        for (mean, power) in self.powers.iter_mut().zip(powers) {
+            *mean += power.min(most) - *mean / 256.0;
+        }
+        let [lower, middle, upper] = self.powers;
+        if lower.max(upper) > 0.7 * middle {
+            self.width = Width::Narrow;
+        } else if lower.max(upper) < 0.55 * middle {
+            self.width = Width::Wide;
+        }
+    }
 }
 
 struct Beacon {
@@ -31,6 +55,8 @@ struct Beacon {
 /// carriers on its raster into frames.
 pub struct Synchroniser {
     finder: Finder,
+    /// The finder has the narrow one.
+    wide: Cutter,
     beacons: Vec<Beacon>,
     sides: Vec<Channel>,
     cells: CellId,
@@ -43,6 +69,7 @@ impl Synchroniser {
     pub fn new(channelizer: &Channelizer) -> Self {
         Self {
             finder: Finder::new(channelizer.carrier_rate()),
+            wide: Cutter::new(channelizer.carrier_rate(), Width::Wide),
             beacons: Vec::new(),
             sides: Vec::new(),
             cells: 0,
@@ -50,10 +77,12 @@ impl Synchroniser {
         }
     }
 
-    fn append(&mut self, carrier: Carrier, start: i64, samples: &[Complex32]) {
+    fn append(&mut self, carrier: Carrier, start: i64, samples: &[Complex32], powers: [f32; 3]) {
         let beacons = self.beacons.iter_mut().map(|beacon| &mut beacon.channel);
         let mut channels = beacons.chain(&mut self.sides);
-        if let Some(Channel { tape, .. }) = channels.find(|channel| channel.carrier == carrier) {
+        if let Some(channel) = channels.find(|channel| channel.carrier == carrier) {
+            channel.listen(powers);
+            let tape = &mut channel.tape;
             // A traffic carrier pauses while it is silent.
             tape.samples
                 .resize((start - tape.start) as usize, Complex32::ZERO);
@@ -63,6 +92,8 @@ impl Synchroniser {
         let channel = Channel {
             carrier,
             tape: Tape { start, samples },
+            powers,
+            width: Width::Wide,
         };
         match carrier.beacon {
             true => self.beacons.push(Beacon {
@@ -140,7 +171,7 @@ impl Synchroniser {
             let on_raster = carrier != 0.0 && hz.abs() < 15e3;
             if channel.carrier.beacon || on_raster {
                 let mut samples = FrameSamples::new(cell, frame.bsic, carrier as i16, timing.time);
-                self.cut_slots(&channel.tape, frame, hz, &mut samples);
+                self.cut_slots(channel, frame, hz, &mut samples);
                 if samples.has_bursts() {
                     output.push(Item::Data(samples));
                 }
@@ -149,8 +180,17 @@ impl Synchroniser {
         output.push(Item::Note(Note::Frame(cell, timing.time)));
     }
 
-    fn cut_slots(&self, tape: &Tape, frame: Settled, hz: f64, samples: &mut FrameSamples) {
-        let cutter = &self.finder.cutter;
+    fn cut_slots(
+        &self,
+        Channel { tape, width, .. }: &Channel,
+        frame: Settled,
+        hz: f64,
+        samples: &mut FrameSamples,
+    ) {
+        let cutter = match width {
+            Width::Narrow => &self.finder.cutter,
+            Width::Wide => &self.wide,
+        };
         let first = cutter.position(tape.start) - 12.0;
         let last = cutter.position(tape.end()).min(self.end) - 145.0;
         let positions = std::array::from_fn(|timeslot| {
@@ -189,8 +229,9 @@ impl Stage for Synchroniser {
                     carrier,
                     start,
                     samples,
+                    powers,
                 })) => {
-                    self.append(*carrier, *start, samples);
+                    self.append(*carrier, *start, samples, *powers);
                 }
                 Item::Data(Baseband(Piece::Round)) => self.advance(false, output),
                 Item::Data(Baseband(Piece::End(end))) => self.end = *end,

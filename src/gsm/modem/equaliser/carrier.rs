@@ -1,6 +1,6 @@
 //! Equalises the frames of one carrier, with as many passes as their bursts need.
 
-use super::estimation::{self, Refit};
+use super::estimation::{self, Refit, Residue};
 use super::frame::{FrameSamples, LEAD, OWN, OWN_COUNT, Samples, Symbols, moment};
 use super::lanes::{Real, energy, mask, splat};
 use super::prior::Prior;
@@ -58,6 +58,12 @@ fn expectation(ratio: Real) -> Real {
     x * (x * x + 27.0) / (x * x * 9.0 + 27.0)
 }
 
+/// A burst's own noise is known to a tenth. Where it agrees with the usual, that is the better figure.
+fn steadied(own: Real, usual: Real) -> Real {
+    let agrees = own.simd_lt(usual * 1.35) & own.simd_gt(usual * 0.7);
+    agrees.select(own + (usual - own) * 0.9, own)
+}
+
 /// The lanes in which some bit's score lies within `least` of zero.
 fn in_doubt(scores: &Symbols, least: Real) -> Real {
     let sizes = scores[LEAD..][..BURST_BITS].iter().map(|score| score.abs());
@@ -76,6 +82,7 @@ impl CarrierEqualiser {
 
     /// Gives each timeslot of the BCCH carrier, and those of another carrier that hold a burst.
     pub fn equalise(&mut self, frame: &FrameSamples, mut give: impl FnMut(SoftBurst)) {
+        self.prior.noise_share = frame.width.noise_share();
         let power = energy(&frame.samples[OWN]) / OWN_COUNT;
         let present = power.simd_gt(splat(1e-20));
         let gain = present & (Real::ONE / power.sqrt());
@@ -131,7 +138,7 @@ impl CarrierEqualiser {
             .fast_min(splat(1.2));
         let noise = prior.noise.simd_eq(Real::ZERO).select(splat(0.2), expected);
         let range = LEAD + training.start..LEAD + training.end;
-        let first = estimation::from_training(samples, &known, range, prior, noise);
+        let first = estimation::from_training(samples, &known, range.clone(), prior, noise);
         let mut scores = self.trellis.detect(samples, &first, &known, active, 0.5);
 
         // With the eye wide open nothing can be gained, and the prior learns enough from some.
@@ -141,6 +148,16 @@ impl CarrierEqualiser {
             in_doubt(&scores, signal * 1.8) | prior.is_young() | signal.simd_lt(splat(0.7));
         if !self.frames.is_multiple_of(LEARN_EVERY) && (active & closed).none() {
             return Equalised::new(scores, noise.fast_min(splat(0.1)), signal, noise);
+        }
+
+        // Under a strong interferer those decisions are too poor to start from.
+        let residue = Residue::of_training(samples, &known, range, &first);
+        if let Some((samples, estimate)) = whiten(samples, &first, &residue, active & closed) {
+            let rescale = noise / estimate.noise;
+            scores = self
+                .trellis
+                .detect(&samples, &estimate, &known, active, 0.5)
+                .map(|score| score * rescale);
         }
 
         // The training sequence knows the channel in the middle only.
@@ -159,13 +176,14 @@ impl CarrierEqualiser {
                 symbols = scores.map(|score| expectation(score / noise));
                 refit = Refit::new(samples, &symbols, prior, refit.estimate.noise);
             }
-            let residue = refit.track(samples, &symbols, prior);
-            slope_power = Some(residue.slope_power);
+            let (residue, slope) = refit.track(samples, &symbols, prior);
+            slope_power = Some(slope);
+            refit.estimate.noise = steadied(refit.estimate.noise, expected);
             let whitened = whiten(samples, &refit.estimate, &residue, active);
             let (samples, estimate) = whitened
                 .as_ref()
                 .map_or((samples, &refit.estimate), |(s, e)| (s, e));
-            scores = self.trellis.detect(samples, estimate, &known, active, 0.05);
+            scores = self.trellis.detect(samples, estimate, &known, active, 0.02);
             noise = estimate.noise;
         }
 

@@ -2,11 +2,10 @@
 
 use std::ops::Range;
 
-use super::frame::{OWN, OWN_COUNT, SPAN, Samples, Symbols, TAPS, Taps, moment};
+use super::frame::{MAIN, OWN, OWN_COUNT, SPAN, Samples, Symbols, TAPS, Taps, moment};
 use super::kernels::{self, Gram};
 use super::lanes::{Cholesky, Complex, Real, energy, splat, total};
 use super::prior::Prior;
-use crate::gsm::modem::cutter::NOISE_SHARE;
 
 /// The sum of the squared moments of the symbols in `OWN`.
 const MOMENT_ENERGY: f32 = OWN_COUNT * 0.29;
@@ -33,10 +32,6 @@ fn solve(gram: &Gram, correlation: Taps, prior: &Prior, weight: Real) -> Taps {
     Cholesky::of(matrix).solve(correlation)
 }
 
-fn signal(noise: Real) -> Real {
-    (Real::ONE - noise * NOISE_SHARE).fast_max(splat(0.15))
-}
-
 /// From the known symbols within `range`. The echoes of unknown ones count as noise.
 pub(super) fn from_training(
     samples: &Samples,
@@ -45,7 +40,7 @@ pub(super) fn from_training(
     prior: &Prior,
     noise: Real,
 ) -> Estimate {
-    let (signal, range) = (signal(noise), range.start + 3..range.end + 7);
+    let (signal, range) = (prior.signal(noise), range.start + 3..range.end + 7);
     let symbols = &known[range.start + 1 - TAPS..range.end];
     let unknown: Vec<Real> = symbols
         .iter()
@@ -113,20 +108,39 @@ pub(super) struct Refit {
     gram: Gram,
 }
 
-/// What is left when a changing channel is fitted too.
+/// What a channel estimate leaves unexplained.
 pub(super) struct Residue {
-    pub samples: Samples,
-    /// The mean variance of a symbol.
+    pub samples: Vec<Complex>,
+    /// The mean variance of the symbols that were taken out.
     pub doubt: Real,
-    /// The power of the slope along the channel, less the noise in it.
-    pub slope_power: Real,
+}
+
+impl Residue {
+    /// Of the samples that the known symbols within `range` all but fill.
+    pub fn of_training(
+        samples: &Samples,
+        known: &Symbols,
+        range: Range<usize>,
+        estimate: &Estimate,
+    ) -> Self {
+        let mut left = samples[range.start + MAIN + 2..range.end + MAIN - 1].to_vec();
+        kernels::subtract(
+            &mut left,
+            &known[range.start + MAIN + 3 - TAPS..],
+            &estimate.taps,
+        );
+        Self {
+            samples: left,
+            doubt: Real::ZERO,
+        }
+    }
 }
 
 impl Refit {
     /// Fits a channel that holds still.
     pub fn new(samples: &Samples, symbols: &Symbols, prior: &Prior, noise: Real) -> Self {
         let (gram, correlation) = (gram(symbols), correlate(samples, symbols));
-        let taps = solve(&gram, correlation, prior, noise / signal(noise));
+        let taps = solve(&gram, correlation, prior, noise / prior.signal(noise));
         let explained = times(&gram, &taps);
         let left = energy(&samples[OWN]) - dot(&taps, &correlation) * 2.0 + dot(&taps, &explained);
         let unshrunk =
@@ -136,14 +150,20 @@ impl Refit {
             estimate: Estimate {
                 taps,
                 slope: None,
-                noise: as_white(left),
+                noise: as_white(left, prior),
             },
             gram,
         }
     }
 
-    /// Lets the channel change in a straight line across the burst.
-    pub fn track(&mut self, samples: &Samples, symbols: &Symbols, prior: &Prior) -> Residue {
+    /// Lets the channel change in a straight line across the burst. Gives also the power of the
+    /// slope along the channel, less the noise in it.
+    pub fn track(
+        &mut self,
+        samples: &Samples,
+        symbols: &Symbols,
+        prior: &Prior,
+    ) -> (Residue, Real) {
         let Estimate { taps, noise, .. } = &self.estimate;
         let mut left: [Complex; SPAN] = *samples;
         subtract(&mut left, symbols, taps);
@@ -156,7 +176,7 @@ impl Refit {
             &gram,
             correlation,
             prior,
-            *noise / (signal(*noise) * prior.doppler()),
+            *noise / (prior.signal(*noise) * prior.doppler()),
         );
         subtract(&mut left, &timed, &slope);
 
@@ -165,18 +185,15 @@ impl Refit {
             .fold(Complex::ZERO, |sum, (c, &tap)| sum + c.against(tap));
         let slope_power = (along.power() / (power * MOMENT_ENERGY) - *noise) / MOMENT_ENERGY;
         let doubt = Real::ONE - total(symbols[OWN].iter().map(|&a| a * a)) / OWN_COUNT;
-        self.estimate.noise = as_white(energy(&left[OWN]) + doubt * power * OWN_COUNT);
+        self.estimate.noise = as_white(energy(&left[OWN]) + doubt * power * OWN_COUNT, prior);
         self.estimate.slope = Some(slope);
-        Residue {
-            samples: left,
-            doubt,
-            slope_power,
-        }
+        let samples = left[OWN].to_vec();
+        (Residue { samples, doubt }, slope_power)
     }
 }
 
 /// The noise of an [`Estimate`], from the energy that it leaves unexplained.
-fn as_white(left: Real) -> Real {
+fn as_white(left: Real, prior: &Prior) -> Real {
     // The fit itself takes about four samples' worth.
-    (left / ((OWN_COUNT - 4.0) * NOISE_SHARE)).fast_max(splat(5e-4))
+    (left / ((OWN_COUNT - 4.0) * prior.noise_share)).fast_max(splat(5e-4))
 }

@@ -9,7 +9,7 @@ use num_complex::Complex32;
 
 use super::lanes::{Complex, Real, splat};
 use crate::gsm::burst::BURST_BITS;
-use crate::gsm::modem::cutter::{self, Cutter, Tape};
+use crate::gsm::modem::cutter::{self, Cutter, Tape, Width};
 use crate::gsm::{CellId, Time};
 
 /// Taps of the channel: 15 µs before the main path and 26 µs after it.
@@ -52,6 +52,7 @@ pub struct FrameSamples {
     pub(super) time: Time,
     /// Which timeslots lie inside the recording.
     pub(super) inside: [bool; 8],
+    pub(super) width: Width,
     pub(super) samples: Box<Samples>,
 }
 
@@ -63,6 +64,7 @@ impl FrameSamples {
             carrier,
             time,
             inside: [false; 8],
+            width: Width::Narrow,
             samples: Box::new([Complex::ZERO; SPAN]),
         }
     }
@@ -79,6 +81,7 @@ impl FrameSamples {
         positions: [Option<f64>; 8],
         hz: f64,
     ) {
+        self.width = cutter.width;
         let mut symbols = [Complex32::ZERO; SPAN];
         for (lane, position) in positions.into_iter().enumerate() {
             let Some(position) = position else { continue };

@@ -7,7 +7,7 @@ use super::frame::{TAPS, Taps};
 use super::lanes::{Cholesky, Complex, Matrix, Real, splat, total, unit};
 
 /// Bursts that the running means span.
-const MEMORY: f32 = 48.0;
+const MEMORY: f32 = 96.0;
 /// The powers of the taps before anything is known.
 const FIRST_PROFILE: [f32; TAPS] = [
     0.002, 0.005, 0.03, 0.2, 0.4, 0.2, 0.05, 0.03, 0.04, 0.03, 0.01, 0.003,
@@ -22,6 +22,8 @@ pub(super) struct Prior {
     pub profile: [Real; TAPS],
     /// The noise at the samples' own scale; zero until it is known.
     pub noise: Real,
+    /// The share of white noise that the receive filter lets through.
+    pub noise_share: f32,
     /// Running means of the power of the channel's slope, and of the channel's.
     slope_power: Real,
     power: Real,
@@ -39,6 +41,7 @@ impl Default for Prior {
             precision: diagonal(f32::recip),
             profile: FIRST_PROFILE.map(splat),
             noise: Real::ZERO,
+            noise_share: 1.0,
             slope_power: splat(0.03),
             power: Real::ONE,
             bursts: Real::ZERO,
@@ -48,6 +51,11 @@ impl Default for Prior {
 }
 
 impl Prior {
+    /// The signal's share of a burst's unit power, given its noise.
+    pub fn signal(&self, noise: Real) -> Real {
+        (Real::ONE - noise * self.noise_share).fast_max(splat(0.15))
+    }
+
     /// The power by which the channel changes from a burst's middle to its end, over its own.
     pub fn doppler(&self) -> Real {
         (self.slope_power / self.power)
@@ -71,7 +79,7 @@ impl Prior {
         }
         // A rise is followed slowly, so that one burst of interference does not spoil the next.
         let unknown = self.noise.simd_eq(Real::ZERO);
-        let followed = self.noise + (noise.fast_min(self.noise * 4.0) - self.noise) * 0.25;
+        let followed = self.noise + (noise.fast_min(self.noise * 4.0) - self.noise) * 0.125;
         self.noise = mask.select(unknown.select(noise, followed), self.noise);
         self.updates = self.updates.wrapping_add(1);
         if self.updates.is_multiple_of(8) || (mask & self.bursts.simd_lt(splat(5.0))).any() {

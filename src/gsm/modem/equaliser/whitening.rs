@@ -5,14 +5,12 @@
 //! dimension a symbol, so both are largely predictable, and noise is not.
 
 use super::estimation::{Estimate, Residue};
-use super::frame::{OWN, OWN_COUNT, Samples};
+use super::frame::Samples;
 use super::lanes::{Cholesky, Complex, Matrix, Real, energy, splat, unit};
 
 /// Samples that the filter spans.
 const LENGTH: usize = 3;
 const SIZE: usize = 2 * LENGTH;
-/// The gain in signal to noise ratio from which whitening is worth its own errors.
-const WORTH: f32 = 1.5;
 
 /// For each lag, the sums of products of I and Q with those so many samples earlier.
 fn products(values: &[Complex]) -> [[[Real; 2]; 2]; LENGTH] {
@@ -31,16 +29,18 @@ struct Filter([[Complex; 2]; LENGTH]);
 
 impl Filter {
     fn new(estimate: &Estimate, residue: &Residue) -> Self {
-        let (left, echoes) = (products(&residue.samples[OWN]), products(&estimate.taps));
+        let (left, echoes) = (products(&residue.samples), products(&estimate.taps));
+        let count = residue.samples.len() as f32;
+        let power = energy(&residue.samples) / count;
         let mut covariance: Matrix<SIZE> = [[Complex::ZERO; SIZE]; SIZE];
         for (row, sums) in covariance.iter_mut().enumerate() {
             for (column, sum) in sums[..=row].iter_mut().enumerate() {
                 let at =
                     |of: &[[[Real; 2]; 2]; LENGTH]| of[row / 2 - column / 2][row % 2][column % 2];
                 // Symbols in doubt leave too little behind, and only along the signal.
-                sum.re = at(&left) / OWN_COUNT + at(&echoes) * residue.doubt;
+                sum.re = at(&left) / count + at(&echoes) * residue.doubt;
             }
-            sums[row].re += estimate.noise * 0.01;
+            sums[row].re += power * (0.5 / count) + 1e-4;
         }
         // The last two rows of the inverse factor give what is new in a sample, at unit variance.
         let factor = Cholesky::of(covariance);
@@ -72,13 +72,16 @@ pub(super) fn whiten(
     wanted: Real,
 ) -> Option<(Samples, Estimate)> {
     let filter = Filter::new(estimate, residue);
-    let before = energy(&estimate.taps) / estimate.noise;
-    let pays = wanted & energy(&filter.apply(&estimate.taps, wanted)).simd_gt(before * WORTH);
+    // The fewer the samples, the more of plain noise seems predictable.
+    let count = residue.samples.len() as f32;
+    let noise = estimate.noise.fast_max(energy(&residue.samples) / count);
+    let worth = energy(&estimate.taps) / noise * (1.2 + 45.0 / count);
+    let pays = wanted & energy(&filter.apply(&estimate.taps, wanted)).simd_gt(worth);
     pays.any().then(|| {
         let estimate = Estimate {
             taps: filter.apply(&estimate.taps, pays),
             slope: estimate.slope.map(|slope| filter.apply(&slope, pays)),
-            noise: pays.select(splat(1.1), estimate.noise),
+            noise: pays.select(splat(1.0 + 14.0 / count), estimate.noise),
         };
         (filter.apply(samples, pays), estimate)
     })
