@@ -6,6 +6,7 @@ mod captures;
 mod flowgraphs;
 mod impairments;
 mod lab;
+mod layers;
 mod peers;
 mod sensitivity;
 mod stages;
