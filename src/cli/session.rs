@@ -75,7 +75,7 @@ fn ignore_stray_config() {
 /// `--seed`.
 #[derive(clap::Args)]
 pub(super) struct Seed {
-    /// Makes fading and noise repeatable. It never feeds a key or a VSTK_RAND. [default: random]
+    /// Makes a simulation repeatable. It never feeds the keys of a recording or a radio. [default: random]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
 }

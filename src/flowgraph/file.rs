@@ -25,7 +25,8 @@ pub const SHIPPED: &[(&str, &str)] = shipped!["group_call", "hopping", "many_rec
 pub struct RunOptions {
     /// The folder for what was sent and heard. Without one, only `[output]` is written.
     pub out: Option<PathBuf>,
-    /// Makes fading and noise repeatable. It never feeds a key, a VSTK_RAND or a counter.
+    /// Makes a simulation repeatable. It never feeds a key, a VSTK_RAND or a counter that goes with
+    /// a key file, a recording or a radio.
     pub seed: u64,
     /// Stops the run, and shows its progress.
     pub control: Control,

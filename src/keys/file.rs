@@ -21,6 +21,8 @@ pub(super) const HEADER: &str = "# Group keys for groupwave. Keep this file secr
 #[derive(Clone, Debug, Default)]
 pub struct KeyFile {
     pub(super) groups: Vec<Group>,
+    /// Set where the group keys came from a seed, and are no secret.
+    pub(super) seeded: bool,
     prose: Vec<ProseGroup>,
     usims: Vec<Usim>,
 }
@@ -51,6 +53,7 @@ impl KeyFile {
     pub(super) fn from_toml(toml: &Toml) -> Result<Self, KeyError> {
         let tables: Tables = toml.parse()?;
         Ok(Self {
+            seeded: false,
             groups: group::from_tables(&tables.group, toml)?,
             prose: prose::from_tables(&tables.prose, toml)?,
             usims: usim::from_tables(&tables.usim, toml)?,
@@ -80,6 +83,21 @@ impl KeyFile {
             members: Vec::new(),
         });
         Ok(())
+    }
+
+    /// The same groups with keys that `seed` gives, for a simulation that must repeat. A register
+    /// of these repeats its VSTK_RANDs too, so nothing under them may leave the simulation.
+    #[cfg(feature = "pipeline")]
+    pub(crate) fn seeded(mut self, seed: u64) -> Self {
+        use rand::{Rng, SeedableRng};
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
+        for key in self.groups.iter_mut().flat_map(|group| &mut group.keys) {
+            [key.v_ki, key.opc] = [(); 2].map(|()| super::secret::Key128::new(rng.random()));
+        }
+        Self {
+            seeded: true,
+            ..self
+        }
     }
 
     /// The groups in the file's order, without their secrets.

@@ -17,6 +17,7 @@ const FEW_CALLS: u16 = 256;
 #[derive(Clone)]
 pub struct Register {
     groups: Arc<[Group]>,
+    seeded: bool,
     counters: Counters,
     a8v: Arc<dyn A8V>,
 }
@@ -71,6 +72,7 @@ impl Register {
     pub fn new(keys: &KeyFile, counters: Counters) -> Self {
         Self {
             groups: keys.groups.as_slice().into(),
+            seeded: keys.seeded,
             counters,
             a8v: Arc::new(MilenageA8V),
         }
@@ -97,7 +99,9 @@ impl Register {
     ) -> Result<CallKey, KeyError> {
         let group = group::find(&self.groups, id, service)?;
         let mut random = [0; 3];
-        fill_random(&mut random)?;
+        if !self.seeded {
+            fill_random(&mut random)?;
+        }
 
         let mut spent: Option<&GroupKey> = None;
         for key in group

@@ -58,10 +58,10 @@ fn hopping_calls_are_followed_over_their_carriers() {
 }
 
 #[test]
-fn a_seed_repeats_the_speech_and_never_the_vstk_rand_and_a_stray_config_changes_nothing() {
+fn a_seed_repeats_the_speech_and_never_a_key_files_vstk_rand_and_a_stray_config_changes_nothing() {
     let lab = Lab::new();
     let receiver = "[[receiver]]\nname = \"weak\"\nchannel = { esn0 = 7, fading = \"TU50\" }\n";
-    lab.write("clear.toml", format!("{SHORT}a5 = 0\n{receiver}"));
+    lab.write("throw_away.toml", format!("{SHORT}{receiver}"));
     lab.write(
         "keyed.toml",
         format!("keys = \"keys.toml\"\n{SHORT}{receiver}"),
@@ -73,12 +73,12 @@ fn a_seed_repeats_the_speech_and_never_the_vstk_rand_and_a_stray_config_changes_
             lab.json("out/weak/summary.json"),
         )
     };
-    let first = run("clear.toml", 1);
+    let first = run("throw_away.toml", 1);
     lab.write(
         "config.toml",
         "queue_size = \"many\"\nctrlport_enable = true\n",
     );
-    assert!(run("clear.toml", 1) == first && run("clear.toml", 2).0 != first.0);
+    assert!(run("throw_away.toml", 1) == first && run("throw_away.toml", 2).0 != first.0);
     let rands = [1, 1].map(|seed| run("keyed.toml", seed).1["calls"][0]["vstk_rand"].clone());
     let [first, second] =
         rands.map(|rand| u64::from_str_radix(rand.as_str().unwrap(), 16).unwrap());

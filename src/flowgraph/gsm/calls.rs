@@ -168,8 +168,8 @@ pub(super) struct NetworkKeys {
 }
 
 impl NetworkKeys {
-    /// Random keys for the groups of the ciphered calls.
-    pub fn generate(tables: &[CallTable]) -> Result<Self> {
+    /// Keys for the groups of the ciphered calls: random ones, or those of a seed.
+    pub fn generate(tables: &[CallTable], seed: Option<u64>) -> Result<Self> {
         let mut file = KeyFile::default();
         for table in tables {
             let (group, service, a5) = (
@@ -180,6 +180,9 @@ impl NetworkKeys {
             if a5 != A5::A50 && file.group(group, Some(service)).is_err() {
                 file.add_group(group, service, a5)?;
             }
+        }
+        if let Some(seed) = seed {
+            file = file.seeded(seed);
         }
         Ok(Self {
             file,

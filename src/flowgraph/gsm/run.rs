@@ -73,7 +73,7 @@ impl GsmFlowgraph {
                 file: KeyFile::read(&inputs.add(path))?,
                 throw_away: false,
             },
-            None => NetworkKeys::generate(&self.call)?,
+            None => NetworkKeys::generate(&self.call, self.key_seed(options))?,
         };
         let schedule = Schedule::new(self.cell.cell()?, keys.calls(&self.call, inputs)?)
             .map_err(WrongCall::because)?;
@@ -145,6 +145,11 @@ impl GsmFlowgraph {
             writer?.finish()?;
         }
         finished.check().map(|()| report)
+    }
+
+    /// Throw-away keys repeat with the seed only where the signal stays inside the simulation.
+    fn key_seed(&self, options: &RunOptions) -> Option<u64> {
+        self.output.is_none().then_some(options.seed)
     }
 
     fn receivers(

@@ -44,7 +44,7 @@ pub struct Sweep {
     pub channel: ChannelModel,
     /// How long the calls last at each point.
     pub seconds: f64,
-    /// Picks speech, fading and noise.
+    /// Picks speech, throw-away keys, fading and noise.
     pub seed: u64,
 }
 
@@ -113,8 +113,10 @@ impl Sweep {
         }
         let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(self.seed);
         let (mut keys, mut calls, service) = (KeyFile::default(), Vec::new(), Service::Vgcs);
-        for (timeslot, group) in (1..=7).zip((201..).filter_map(GroupId::new)) {
-            keys.add_group(group, service, A5::A53)?;
+        let groups = || (201..=207).filter_map(GroupId::new);
+        groups().try_for_each(|group| keys.add_group(group, service, A5::A53))?;
+        let keys = keys.seeded(self.seed);
+        for (timeslot, group) in (1..).zip(groups()) {
             let speech = (0..(self.seconds * 50.0) as usize).map(|_| {
                 let mut frame: SpeechFrame = rng.random();
                 frame[0] = 0xD0 | frame[0] & 0x0F;
