@@ -23,7 +23,7 @@ pub(super) struct BenchCommand {
     /// Print one JSON object in place of the table.
     #[arg(long)]
     json: bool,
-    /// The length of a run, in milliseconds. Each figure is the best of five runs.
+    /// The length of a run, in milliseconds. A figure for one core is the best of five.
     #[arg(long, value_name = "MS", default_value_t = 50, value_parser = clap::value_parser!(u64).range(1..=10_000))]
     run_ms: u64,
 }

@@ -36,7 +36,7 @@ impl AesCtr {
     pub(super) fn apply(&self, backend: Backend, packets: &mut [Packet]) {
         match backend {
             #[cfg(target_arch = "x86_64")]
-            Backend::Avx512 => x86::apply::<Avx512, 4>(&self.round_keys, packets),
+            Backend::Avx512 => x86::apply::<Avx512, 8>(&self.round_keys, packets),
             #[cfg(target_arch = "x86_64")]
             Backend::Avx2 => x86::apply::<Avx2, 2>(&self.round_keys, packets),
             _ => packets.iter_mut().for_each(|packet| self.apply_one(packet)),
