@@ -6,6 +6,7 @@
 mod burst_file;
 mod control;
 mod recording;
+mod sidelink;
 mod sink;
 mod source;
 mod stage;
@@ -14,6 +15,7 @@ mod tee;
 
 pub use burst_file::{BurstFileSink, BurstFileSource};
 pub use control::Control;
+pub use sidelink::{KeyChange, Protector, Talk, TalkSource};
 pub use sink::{Sink, SinkBlock};
 pub use source::{Items, Source, SourceBlock};
 pub use stage::StageBlock;

@@ -1,5 +1,7 @@
 //! `groupwave rx`.
 
+mod sidelink;
+
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
@@ -8,14 +10,9 @@ use super::session::supervise;
 use super::{Status, print};
 use crate::cipher::{A5, A5Cipher};
 use crate::flowgraph::gsm::{DecodeOptions, decode};
-use crate::flowgraph::{Hz, WrongCall};
+use crate::flowgraph::{Air, Hz, WrongCall};
 use crate::io::recording::Format;
 use crate::text;
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Air {
-    Gsm,
-}
 
 /// Decodes a recording into speech, packets and a summary.
 #[derive(clap::Args)]
@@ -49,6 +46,8 @@ pub(super) struct Rx {
     /// The folder for the results.
     #[arg(long, value_name = "DIR", default_value = "out")]
     out: PathBuf,
+    #[command(flatten, next_help_heading = "Sidelink")]
+    sidelink: sidelink::Flags,
 }
 
 impl Rx {
@@ -59,17 +58,19 @@ impl Rx {
             .map(|hex| self.cipher(hex).context("--kc"))
             .transpose()?;
         let summary = supervise(|control| {
+            match self.air {
+                Air::Gsm => self.sidelink.refuse()?,
+                Air::Sidelink => return self.decode_sidelink(control),
+            }
             let options = DecodeOptions {
                 rate: self.rate.map(|hz| hz.0),
                 format: self.format,
                 centre_hz: self.frequency.map(|hz| hz.0),
-                keys: self.keys,
+                keys: self.keys.clone(),
                 kc,
                 control: control.clone(),
             };
-            match self.air {
-                Air::Gsm => decode(&self.file, &self.out, &options),
-            }
+            decode(&self.file, &self.out, &options)
         })?;
         print(format_args!("{summary}Results  {}\n", self.out.display()))?;
         Ok(summary.verdict.ok.into())

@@ -1,5 +1,7 @@
 //! `groupwave sweep`.
 
+mod sidelink;
+
 use std::path::PathBuf;
 use std::str::FromStr;
 
@@ -10,9 +12,9 @@ use super::{Status, print};
 use crate::blocks::Control;
 use crate::dsp::{ChannelModel, Fading};
 use crate::flowgraph::gsm::{Sweep, Swept};
-use crate::flowgraph::{Hz, WrongCall};
+use crate::flowgraph::{Air, Hz, WrongCall};
 use crate::io::output::OutputFile;
-use crate::report::Curve;
+use crate::report::{Curve, Point};
 
 /// Settings in dB.
 #[derive(Clone)]
@@ -116,6 +118,11 @@ pub(super) struct SweepCommand {
     /// The folder for sweep.csv and sweep.svg.
     #[arg(long, value_name = "DIR", default_value = "out")]
     out: PathBuf,
+    /// The air interface.
+    #[arg(long, value_enum, default_value = "gsm")]
+    air: Air,
+    #[command(flatten, next_help_heading = "Sidelink")]
+    sidelink: sidelink::Flags,
 }
 
 impl SweepCommand {
@@ -153,6 +160,10 @@ impl SweepCommand {
     }
 
     fn measure(&self, control: &Control) -> Result<Vec<Curve>> {
+        match self.air {
+            Air::Gsm => self.sidelink.refuse()?,
+            Air::Sidelink => return self.measure_sidelink(control),
+        }
         let esn0 = self.esn0.clone().map(|steps| steps.0);
         let (swept, steps, esn0) = match (&self.ci, esn0.as_deref()) {
             (None, _) => (
@@ -188,11 +199,21 @@ impl SweepCommand {
         let mut sweep = Sweep::new(swept, channel);
         (sweep.seconds, sweep.seed) = (self.seconds, self.seed.get());
         control.expect(sweep.frames()? * (steps.len() * self.fading.len()) as u64);
-        let curve = |&Profile(fading): &Profile| {
+        self.curves(&steps, |fading, db| {
             sweep.channel.fading = fading;
+            sweep.measure(db, control)
+        })
+    }
+
+    fn curves(
+        &self,
+        steps: &[f64],
+        mut measure: impl FnMut(Option<Fading>, f64) -> Result<Option<Point>>,
+    ) -> Result<Vec<Curve>> {
+        let curve = |&Profile(fading): &Profile| {
             let points = steps
                 .iter()
-                .map_while(|&db| sweep.measure(db, control).transpose());
+                .map_while(|&db| measure(fading, db).transpose());
             Ok(Curve {
                 channel: fading.map_or("static".into(), |fading| fading.to_string()),
                 points: points.collect::<Result<_>>()?,

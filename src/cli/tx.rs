@@ -1,5 +1,7 @@
 //! `groupwave tx`.
 
+mod sidelink;
+
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -9,10 +11,11 @@ use super::session::{Seed, supervise};
 use super::{Status, print};
 use crate::dsp::{ChannelModel, Fading};
 use crate::flowgraph::gsm::{CallTable, CellTable, GsmFlowgraph, HoppingTable};
-use crate::flowgraph::{Hz, Inputs, OutputTable, RunOptions, WrongCall};
+use crate::flowgraph::{Air, Hz, Inputs, OutputTable, RunOptions, WrongCall};
 use crate::gsm::Band;
 use crate::io::recording::Format;
 use crate::keys::{KeyFile, Service};
+use crate::report::RunReport;
 
 /// The group of a call in clear that names none.
 const DEFAULT_GROUP: u32 = 299;
@@ -38,13 +41,18 @@ pub(super) struct Tx {
     /// cf32, cs16, cs8, cu8 or bursts, in place of what the extension says.
     #[arg(long, value_name = "F")]
     format: Option<Format>,
-    /// Samples a second, as in 2M or 100e6/174. [default: 13e6/12]
+    /// Samples a second, as in 2M or 100e6/174. [default: 13e6/12; on the sidelink, LTE's own]
     #[arg(long, value_name = "HZ")]
     rate: Option<Hz>,
+    /// The air interface.
+    #[arg(long, value_enum, default_value = "gsm")]
+    air: Air,
     #[command(flatten, next_help_heading = "Calls")]
     calls: Calls,
     #[command(flatten, next_help_heading = "Cell")]
     cell: Cell,
+    #[command(flatten, next_help_heading = "Sidelink")]
+    sidelink: sidelink::Flags,
     #[command(flatten, next_help_heading = "Simulated channel")]
     channel: Channel,
 }
@@ -145,12 +153,16 @@ impl Channel {
 
 impl Tx {
     pub fn run(self) -> Result<Status> {
+        match self.air {
+            Air::Gsm => self.sidelink.refuse()?,
+            Air::Sidelink => return self.run_sidelink(),
+        }
         let flowgraph = GsmFlowgraph {
             rate: self.rate,
             keys: self.keys.clone(),
             call: self.call_tables()?,
             cell: CellTable {
-                plmn: self.cell.plmn,
+                plmn: self.cell.plmn.clone(),
                 lac: self.cell.lac,
                 ci: self.cell.ci,
                 bsic: self.cell.bsic,
@@ -159,20 +171,28 @@ impl Tx {
                 first_fn: self.cell.first_fn,
                 count: self.cell.count,
             },
-            output: Some(OutputTable {
-                file: self.out.clone(),
-                format: self.format,
-                channel: self.channel.model(),
-            }),
+            output: Some(self.output()),
             ..GsmFlowgraph::default()
         };
+        self.send(|options| flowgraph.run(&mut Inputs::default(), options))
+    }
+
+    fn output(&self) -> OutputTable {
+        OutputTable {
+            file: self.out.clone(),
+            format: self.format,
+            channel: self.channel.model(),
+        }
+    }
+
+    fn send(&self, run: impl FnOnce(&RunOptions) -> Result<RunReport>) -> Result<Status> {
         let report = supervise(|control| {
             let options = RunOptions {
                 out: None,
                 seed: self.channel.seed.get(),
                 control: control.clone(),
             };
-            flowgraph.run(&mut Inputs::default(), &options)
+            run(&options)
         })?;
         match self.out == Path::new("-") {
             true => write!(std::io::stderr(), "{report}")?,

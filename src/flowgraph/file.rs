@@ -6,6 +6,7 @@ use anyhow::{Context, Result};
 use serde::Deserialize;
 
 use super::gsm::GsmFlowgraph;
+use super::sidelink::SidelinkFlowgraph;
 use crate::blocks::Control;
 use crate::report::RunReport;
 use crate::text;
@@ -17,7 +18,8 @@ macro_rules! shipped {
 }
 
 /// The flowgraphs that are built in: each name, with its text.
-pub const SHIPPED: &[(&str, &str)] = shipped!["group_call", "hopping", "many_receivers"];
+pub const SHIPPED: &[(&str, &str)] =
+    shipped!["group_call", "hopping", "many_receivers", "prose_call"];
 
 /// How to run a flowgraph.
 #[derive(Clone, Debug, Default)]
@@ -32,16 +34,18 @@ pub struct RunOptions {
     pub control: Control,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Air {
     #[default]
     Gsm,
+    Sidelink,
 }
 
 #[derive(Debug)]
 enum Content {
     Gsm(GsmFlowgraph),
+    Sidelink(SidelinkFlowgraph),
 }
 
 /// A flowgraph file that has been read.
@@ -77,6 +81,7 @@ impl FlowgraphFile {
         }
         let content = match text::parse_toml::<Head>(toml)?.air {
             Air::Gsm => Content::Gsm(text::parse_toml(toml)?),
+            Air::Sidelink => Content::Sidelink(text::parse_toml(toml)?),
         };
         Ok(Self {
             content,
@@ -89,6 +94,7 @@ impl FlowgraphFile {
         let mut inputs = Inputs::beside(self.path.as_deref());
         match &self.content {
             Content::Gsm(flowgraph) => flowgraph.run(&mut inputs, options),
+            Content::Sidelink(flowgraph) => flowgraph.run(&mut inputs, options),
         }
     }
 }

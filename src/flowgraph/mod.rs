@@ -5,10 +5,11 @@ mod file;
 mod graph;
 pub mod gsm;
 mod results;
+pub mod sidelink;
 mod tables;
 
 pub use error::{WrongCall, is_wrong_call};
-pub(crate) use file::Inputs;
+pub(crate) use file::{Air, Inputs};
 pub use file::{FlowgraphFile, RunOptions, SHIPPED};
 pub use graph::{Finished, Graph, Handle, Port};
 pub(crate) use tables::{Hz, OutputTable};

@@ -135,6 +135,11 @@ impl Lease {
         Ok(())
     }
 
+    /// Whether a new entity would find no pair left.
+    pub(super) fn is_spent(&self) -> bool {
+        self.volatile == Count::SPENT
+    }
+
     /// Leaves out every pair before `count`.
     pub(super) fn skip_to(&mut self, count: Count) {
         for next in self.entities.values_mut().chain([&mut self.volatile]) {

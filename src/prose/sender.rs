@@ -96,10 +96,14 @@ impl Sender {
         ptk_id: NonZeroU16,
         counter: NonZeroU16,
     ) -> Result<(), SendError> {
-        let keys = self.usable_keys(now)?;
-        self.lease(&keys[0])?
-            .skip_to(Count::new(ptk_id.get(), counter.get()));
-        Ok(())
+        for key in &self.usable_keys(now)? {
+            let lease = self.lease(key)?;
+            if !lease.is_spent() {
+                lease.skip_to(Count::new(ptk_id.get(), counter.get()));
+                return Ok(());
+            }
+        }
+        Err(SendError::Spent(self.group.id))
     }
 
     /// Closes a logical channel and wipes its PEK.

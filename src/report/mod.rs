@@ -3,12 +3,14 @@
 mod curve;
 pub(crate) mod gsm;
 mod run;
+pub(crate) mod sidelink;
 mod summary;
 mod text;
 mod verdict;
 
 pub use curve::{Curve, Point};
 pub use run::{Heard, RunReport, Sent};
+pub use sidelink::{BearerSummary, PtkUse, SciSummary, SidelinkSummary};
 pub use summary::{CallSummary, CellSummary, InputSummary, KeyUse, Outcome, Reached, Summary};
 pub use verdict::{Cause, Verdict};
 

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::Verdict;
+use super::{BearerSummary, SidelinkSummary, Verdict};
 use crate::io::recording::Recording;
 
 /// All that one receiver found.
@@ -21,6 +21,9 @@ pub struct Summary {
     pub input: Option<InputSummary>,
     /// The cells.
     pub cells: Vec<CellSummary>,
+    /// The carrier, on the sidelink.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sidelink: Option<SidelinkSummary>,
     /// The calls, whether or not they opened.
     pub calls: Vec<CallSummary>,
     /// The frames in frames.pcap.
@@ -54,6 +57,10 @@ pub enum Reached {
     SystemInformation,
     /// A call was notified.
     CallsNotified,
+    /// On the sidelink, an SCI decoded.
+    Sci,
+    /// On the sidelink, a transport block decoded.
+    TransportBlock,
     /// A call was in clear, or there was a key to try on it.
     KeyFound,
     /// Speech decoded.
@@ -178,7 +185,7 @@ pub struct KeyUse {
 pub struct CallSummary {
     /// The call reference; none for a dedicated channel.
     pub reference: Option<u32>,
-    /// `vgcs`, `vbs` or `dedicated`.
+    /// `vgcs`, `vbs`, `dedicated` or `prose`.
     pub service: String,
     /// Its place in `cells`.
     pub cell: Option<usize>,
@@ -192,6 +199,9 @@ pub struct CallSummary {
     pub vstk_rand: Option<String>,
     /// Each V_Kc that was used.
     pub keys: Vec<KeyUse>,
+    /// Its sender, channel and keys, on the sidelink.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bearer: Option<BearerSummary>,
     /// What came of it.
     pub outcome: Outcome,
     /// The same in words, with what to try.

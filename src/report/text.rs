@@ -23,6 +23,9 @@ impl Display for Summary {
                 .iter()
                 .try_for_each(|note| writeln!(f, "         {note}"))?;
         }
+        if let Some(sidelink) = &self.sidelink {
+            return sidelink.write(f, self);
+        }
         writeln!(f, "Reached  {}", self.reached)?;
         self.cells
             .iter()
@@ -35,20 +38,34 @@ impl Display for Summary {
 
 impl Display for Reached {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        const STEPS: [&str; 7] = [
-            "signal",
-            "FCCH",
-            "SCH",
-            "system information",
-            "calls notified",
-            "key found",
-            "speech",
+        const STEPS: [(Reached, &str); 7] = [
+            (Reached::Signal, "signal"),
+            (Reached::Fcch, "FCCH"),
+            (Reached::Sch, "SCH"),
+            (Reached::SystemInformation, "system information"),
+            (Reached::CallsNotified, "calls notified"),
+            (Reached::KeyFound, "key found"),
+            (Reached::Speech, "speech"),
         ];
-        match STEPS.split_at((*self as usize).min(STEPS.len())) {
-            ([], _) => f.write_str("no signal"),
-            (done, []) => f.write_str(&done.join(" > ")),
-            (done, [next, ..]) => write!(f, "{}; not reached: {next}", done.join(" > ")),
+        match self {
+            Self::Sci => f.write_str("signal > SCI"),
+            Self::TransportBlock => f.write_str("signal > SCI > transport block"),
+            _ => write_steps(f, *self, &STEPS),
         }
+    }
+}
+
+/// The `steps` of one air interface up to `reached`, and the next.
+pub(super) fn write_steps(
+    f: &mut Formatter<'_>,
+    reached: Reached,
+    steps: &[(Reached, &str)],
+) -> fmt::Result {
+    let names: Vec<&str> = steps.iter().map(|step| step.1).collect();
+    match names.split_at(steps.partition_point(|step| step.0 <= reached)) {
+        ([], _) => f.write_str("no signal"),
+        (done, []) => f.write_str(&done.join(" > ")),
+        (done, [next, ..]) => write!(f, "{}; not reached: {next}", done.join(" > ")),
     }
 }
 

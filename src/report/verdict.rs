@@ -145,7 +145,7 @@ impl Verdict {
         )
     }
 
-    fn clipping(ok: bool, summary: &Summary) -> Option<Self> {
+    pub(super) fn clipping(ok: bool, summary: &Summary) -> Option<Self> {
         let share = summary.input.as_ref()?.clipped_share();
         let text = format!(
             "{:.0} % of the samples are clipped. Lower the radio's gain, or add an attenuator.",

@@ -110,7 +110,7 @@ impl Stage for Demultiplexer {
                 |(address, sdu): (Address, &[u8])| Event::Rlc(block.time, address, sdu.into());
             match decode(&block.data, block.sci.destination) {
                 Some(sdus) => output.extend(sdus.into_iter().map(rlc)),
-                None => output.push(Event::NotMac),
+                None => output.push(Event::NotMac(block.data.clone())),
             }
         }
     }

@@ -62,8 +62,8 @@ pub enum Event {
     /// A transport block that was sent and could not be decoded.
     #[default]
     Failed,
-    /// The last block is not a MAC PDU of the SL-SCH.
-    NotMac,
+    /// The last block, which is not a MAC PDU of the SL-SCH.
+    NotMac(Vec<u8>),
     /// An RLC PDU from the last block.
     Rlc(f64, Address, Vec<u8>),
     /// A PDCP PDU that the last RLC PDU completes.

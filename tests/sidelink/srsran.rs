@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 use std::path::{Path, PathBuf};
 
+use groupwave::dsp::Resampler;
 use groupwave::sidelink::phy::{Bandwidth, Grant, Receiver, Sci, Transmission, Transmitter};
 use groupwave::sidelink::{Event, Period};
 use groupwave::stage::Stage;
@@ -56,6 +57,16 @@ impl Signal {
         octets.chunks(8).map(bytemuck::pod_read_unaligned).collect()
     }
 
+    /// The same SCI and block from our transmitter, as far as the recordings go.
+    fn ours(&self) -> Vec<Complex32> {
+        let bandwidth = Bandwidth::new(self.prbs).unwrap();
+        let grant = Grant::new(bandwidth, SCI).unwrap();
+        let period = Period(vec![Transmission::new(grant, 0, vec![self.block.to_vec()])]);
+        let samples = Transmitter::new(bandwidth).run(&[period]);
+        let resampler = Resampler::new(bandwidth.sample_rate(), self.rate).unwrap();
+        resampler.run(&samples[..samples.len() / 8])
+    }
+
     fn subframe(&self, samples: &[Complex32], n: usize) -> Vec<Complex32> {
         let len = self.rate as usize / 1000;
         samples[n * len..][..len].to_vec()
@@ -63,8 +74,11 @@ impl Signal {
 
     /// Delayed, shifted, and with noise at `snr_db` in the one PRB that is in use.
     pub fn spoilt(&self, seed: u64, hertz: f64, snr_db: f32) -> Vec<Complex32> {
+        self.spoil(self.samples(), seed, hertz, snr_db)
+    }
+
+    fn spoil(&self, clean: Vec<Complex32>, seed: u64, hertz: f64, snr_db: f32) -> Vec<Complex32> {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let clean = self.samples();
         let sci = self.subframe(&clean, 1);
         let power = dot(&sci, &sci).re / sci.len() as f32 * 14.0 / 13.0;
         let noise = power * (self.rate / 180e3) as f32 / 10f32.powf(snr_db / 10.0);
@@ -126,13 +140,7 @@ fn noise_delay_and_a_frequency_error_do_not_hide_them() {
 #[ignore = "needs ../shared"]
 fn the_transmitter_sends_the_same_samples() {
     for signal in SIGNALS {
-        let grant = Grant::new(Bandwidth::new(signal.prbs).unwrap(), SCI).unwrap();
-        let period = Period(vec![Transmission::new(
-            grant,
-            0,
-            vec![signal.block.to_vec()],
-        )]);
-        let ours = Transmitter::new(grant.bandwidth()).run(&[period]);
+        let ours = signal.ours();
         for n in [1, 3] {
             let (a, b) = (
                 signal.subframe(&ours, n),
@@ -140,6 +148,40 @@ fn the_transmitter_sends_the_same_samples() {
             );
             let likeness = dot(&a, &b).re / (dot(&a, &a).re * dot(&b, &b).re).sqrt();
             assert!(likeness > 0.999, "{} subframe {n}: {likeness}", signal.name);
+        }
+    }
+}
+
+/// No recording of these is at hand, so the signal is our own.
+#[test]
+fn the_same_five_subframes_decode_at_each_bandwidth_and_fft_size_of_srsran() {
+    let sizes = [
+        (15, 256),
+        (25, 384),
+        (50, 768),
+        (50, 1024),
+        (75, 1024),
+        (75, 1536),
+        (100, 1536),
+        (100, 2048),
+    ];
+    for (prbs, fft_size) in sizes {
+        let rate = 15e3 * f64::from(fft_size);
+        let signal = Signal {
+            prbs,
+            rate,
+            ..SIGNALS[0]
+        };
+        assert!(
+            signal.is_heard_in(&signal.ours()),
+            "{prbs} PRB in {fft_size}"
+        );
+        for seed in 0..4 {
+            let samples = signal.spoil(signal.ours(), seed, 2e3, 3.0);
+            assert!(
+                signal.is_heard_in(&samples),
+                "{prbs} PRB in {fft_size}, {seed}"
+            );
         }
     }
 }

@@ -185,6 +185,7 @@ impl Tally {
         let mut summary = Summary {
             format: Summary::FORMAT,
             air: "gsm",
+            sidelink: None,
             verdict: Verdict::default(),
             reached: steps
                 .into_iter()

@@ -33,6 +33,9 @@ const MAX_CANDIDATES: usize = 6;
 /// A sender with other timing might hide behind them, so one period in this many is searched whole.
 const THOROUGH_EVERY: u64 = 4;
 
+/// Senders are mostly near each other in frequency. One period in this many tries all the rest.
+const WIDE_EVERY: u64 = 16;
+
 /// Periods of silence after which a sender is forgotten.
 const PATIENCE: u32 = 8;
 
@@ -151,7 +154,7 @@ impl Receiver {
         while self.place < end {
             let now = self.place as f64 / self.history.rate();
             self.follow_senders(now + SUBFRAME);
-            self.search_stretch(((now / PERIOD) as u64).is_multiple_of(THOROUGH_EVERY));
+            self.search_stretch((now / PERIOD) as u64);
             let old = now - BEHIND as f64 * SUBFRAME;
             self.claims.retain(|claim| claim.timing.time > old);
             self.delivered.retain(|(timing, _)| timing.time > old);
@@ -160,11 +163,20 @@ impl Receiver {
         }
     }
 
-    fn search_stretch(&mut self, is_thorough: bool) {
+    fn search_stretch(&mut self, period: u64) {
+        let is_thorough = period.is_multiple_of(THOROUGH_EVERY);
         let blanked = self.claims.iter().filter(|_| !is_thorough);
         let blanked = blanked.map(|claim| claim.timing.time);
+        let known = self
+            .senders
+            .last()
+            .filter(|_| !period.is_multiple_of(WIDE_EVERY));
+        let near = known.map(|sender| sender.period.frequency);
         let mut tried = 0;
-        for candidate in self.search.candidates(&self.history, self.place, blanked) {
+        for candidate in self
+            .search
+            .candidates(&self.history, self.place, blanked, near)
+        {
             if tried == MAX_CANDIDATES || self.is_claimed(candidate.timing, candidate.lowest) {
                 continue;
             }

@@ -1,4 +1,4 @@
-//! The search for a PSCCH at any time, in any resource block, up to 18 kHz off the carrier.
+//! The search for a PSCCH at any time, in any resource block, up to 55 kHz off the carrier.
 //!
 //! Every PSCCH has the same reference signal, twice. One long FFT splits a stretch of samples into
 //! resource blocks. Those that stand out from the rest are correlated with that signal.
@@ -25,6 +25,9 @@ const SLOT_LAGS: usize = LAGS * 15 / 2;
 
 /// The frequency errors that are tried, in bins: every half subcarrier.
 const OFFSETS: [i32; 5] = [0, -16, 16, -32, 32];
+
+/// A wide search tries them this far below and above the carrier too.
+const REACH: i32 = 80;
 
 /// A PRB is correlated if it has this much more energy than the quiet ones: three times the
 /// spread of noise, and what a PSCCH adds at 4 dB below the noise.
@@ -90,12 +93,13 @@ impl Search {
     }
 
     /// The candidates in the stretch from sample `first`, the likeliest first. The subframes that
-    /// start at the times in `blanked` are taken as silent.
+    /// start at the times in `blanked` are taken as silent. With `near`, it looks within 18 kHz of that error.
     pub(super) fn candidates(
         &mut self,
         history: &History,
         first: i64,
         blanked: impl Iterator<Item = f64>,
+        near: Option<f64>,
     ) -> Vec<Candidate> {
         let len = STRETCH * history.fft_size();
         let Some(samples) = history.get(first, len) else {
@@ -113,9 +117,17 @@ impl Search {
         let (above, below) = self.spectrum.split_at_mut(len / 2);
         above.swap_with_slice(below);
 
-        let places = self.loud_places().into_iter();
-        let candidates = places.map(|lowest| self.correlate(lowest, start));
-        let mut candidates: Vec<_> = candidates.filter(|c| c.share > MIN_SHARE).collect();
+        let middles = match near.map(|hertz| (hertz / SPACING * STRETCH as f64) as i32) {
+            Some(middle) => vec![middle.clamp(-REACH, REACH)],
+            None => vec![0, -REACH, REACH],
+        };
+        let mut candidates = Vec::new();
+        for lowest in self.loud_places() {
+            let each = middles
+                .iter()
+                .map(|&middle| self.correlate(lowest, middle, start));
+            candidates.extend(each.filter(|candidate| candidate.share > MIN_SHARE));
+        }
         candidates.sort_by(|a, b| b.share.total_cmp(&a.share));
         candidates
     }
@@ -138,13 +150,13 @@ impl Search {
     }
 
     /// The best match in the PRB from subcarrier `lowest`, in a stretch that begins at `start`.
-    fn correlate(&mut self, lowest: i32, start: f64) -> Candidate {
+    fn correlate(&mut self, lowest: i32, middle: i32, start: f64) -> Candidate {
         let lead = symbol_start(FFT_UNIT, DMRS_SYMBOLS[0]);
         let first_lag = lead * LAGS / FFT_UNIT;
         let mut signal = [Complex32::ZERO; STRETCH * LAGS];
 
         // The energy under a reference symbol at each lag, in the band that any offset reaches.
-        signal[..STRETCH * (PRB + 2)].copy_from_slice(self.band(lowest - 1, PRB + 2, 0));
+        signal[..STRETCH * (PRB + 2)].copy_from_slice(self.band(lowest - 1, PRB + 2, middle));
         self.transforms.inverse(&mut signal);
         let powers = signal.map(|x| x.norm_sqr());
         let mut windows = [0.0; STRIDE * LAGS + SLOT_LAGS];
@@ -160,7 +172,7 @@ impl Search {
         let weights = windows.map(|window| 0.5 / window.max(floor));
 
         let mut best = (MIN_SHARE, 0, 0);
-        for offset in OFFSETS {
+        for offset in OFFSETS.map(|offset| middle + offset) {
             signal[self.filter.len()..].fill(Complex32::ZERO);
             let band = self.band(lowest, PRB, offset).iter().zip(&self.filter);
             for (x, (bin, filter)) in signal.iter_mut().zip(band) {

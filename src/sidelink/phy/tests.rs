@@ -116,9 +116,9 @@ fn four_transmissions_combine_below_the_noise() {
 }
 
 #[test]
-fn finds_any_frequency_error_to_18_khz() {
+fn finds_any_frequency_error_to_55_khz() {
     let plan = Plan::default();
-    for hertz in (-18_000..=18_000).step_by(750) {
+    for hertz in (-55_000..=55_000).step_by(1250) {
         let (sent, mut samples) = send(plan, 200, 1);
         shift(&mut samples, plan, hertz.into());
         add_noise(&mut samples, plan, 0.0);

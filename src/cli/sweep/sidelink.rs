@@ -1,0 +1,59 @@
+//! `groupwave sweep --air sidelink`.
+
+use anyhow::Result;
+
+use super::SweepCommand;
+use crate::blocks::Control;
+use crate::dsp::ChannelModel;
+use crate::flowgraph::WrongCall;
+use crate::flowgraph::sidelink::Sweep;
+use crate::report::Curve;
+use crate::sidelink::phy::Bandwidth;
+
+/// Close together where a static channel's curve falls, at the default MCS.
+const ESN0: [f64; 9] = [-6.5, -6.0, -5.5, -5.0, -4.0, -2.0, 0.0, 3.0, 6.0];
+
+#[derive(clap::Args)]
+#[group(id = "sidelink")]
+pub(super) struct Flags {
+    /// The bandwidth in resource blocks. [default: 6]
+    #[arg(long, value_name = "N")]
+    prb: Option<Bandwidth>,
+    /// The modulation and coding scheme. [default: 7, with --esn0 from -6.5 to 6]
+    #[arg(long, value_name = "N")]
+    mcs: Option<u8>,
+}
+
+impl Flags {
+    /// For a GSM sweep.
+    pub fn refuse(&self) -> Result<()> {
+        match self.prb.is_some() || self.mcs.is_some() {
+            true => Err(WrongCall::because("--prb and --mcs need --air sidelink")),
+            false => Ok(()),
+        }
+    }
+}
+
+impl SweepCommand {
+    pub(super) fn measure_sidelink(&self, control: &Control) -> Result<Vec<Curve>> {
+        if self.ci.is_some() {
+            return Err(WrongCall::because(
+                "--ci is for GSM; sweep the sidelink with --esn0",
+            ));
+        }
+        let mut sweep = Sweep::new(ChannelModel {
+            ppm: self.ppm,
+            offset: self.offset.0,
+            ..ChannelModel::default()
+        });
+        sweep.bandwidth = self.sidelink.prb.unwrap_or(sweep.bandwidth);
+        sweep.mcs = self.sidelink.mcs.unwrap_or(sweep.mcs);
+        (sweep.seconds, sweep.seed) = (self.seconds, self.seed.get());
+        let steps = self.esn0.as_ref().map_or(&ESN0[..], |steps| &steps.0);
+        control.expect(sweep.periods()? * (steps.len() * self.fading.len()) as u64);
+        self.curves(steps, |fading, db| {
+            sweep.channel.fading = fading;
+            sweep.measure(db, control)
+        })
+    }
+}

@@ -1,0 +1,133 @@
+//! `groupwave tx --air sidelink`.
+
+use anyhow::Result;
+
+use super::{DEFAULT_GROUP, Status, Tx};
+use crate::cipher::Eea;
+use crate::flowgraph::sidelink::{CallTable, CarrierTable, SidelinkFlowgraph};
+use crate::flowgraph::{Inputs, WrongCall};
+use crate::keys::{KeyFile, Layer2Id};
+
+#[derive(Default, PartialEq, clap::Args)]
+#[group(id = "sidelink")]
+pub(super) struct Flags {
+    /// The bandwidth: 6, 15, 25, 50, 75 or 100 resource blocks. [default: 6]
+    #[arg(long, value_name = "N")]
+    prb: Option<usize>,
+    /// The modulation and coding scheme: QPSK to 10, 16QAM to 28. [default: 7]
+    #[arg(long, value_name = "N")]
+    mcs: Option<u8>,
+    /// The logical channel, 1 to 10. [default: the first that is free]
+    #[arg(long, value_name = "N")]
+    lcid: Option<u8>,
+    /// The sender's layer-2 ID in a call in clear. [default: 1]
+    #[arg(long, value_name = "ID", conflicts_with = "keys")]
+    member: Option<Layer2Id>,
+    /// Which share of the resource pool to take. [default: the member ID less one]
+    #[arg(long, value_name = "N")]
+    lane: Option<usize>,
+    /// Skip the counters before this one, to reach a wrap.
+    #[arg(long, value_name = "N", requires = "keys")]
+    first_counter: Option<u16>,
+    /// Skip the PTK IDs before this one. They are lost for good under the current PGK.
+    #[arg(long, value_name = "N", requires = "keys")]
+    first_ptk_id: Option<u16>,
+}
+
+impl Flags {
+    /// For a GSM transmitter.
+    pub fn refuse(&self) -> Result<()> {
+        match *self == Self::default() {
+            true => Ok(()),
+            false => Err(WrongCall::because(
+                "a flag that --help lists under Sidelink needs --air sidelink",
+            )),
+        }
+    }
+}
+
+impl Tx {
+    pub(super) fn run_sidelink(&self) -> Result<Status> {
+        self.refuse_gsm_flags()?;
+        let (groups, flags) = (self.prose_groups()?, &self.sidelink);
+        if self.speech.len() > 1 && groups.len() > 1 && self.speech.len() != groups.len() {
+            return Err(WrongCall::because(
+                "give --speech once, or once for each --group, or any number of times for one group",
+            ));
+        }
+        let call = |number: usize| CallTable {
+            group: *groups.get(number).unwrap_or(&groups[0]),
+            eea: self.keys.is_none().then_some(Eea::Eea0),
+            talker: None,
+            keys: None,
+            member: flags.member,
+            lcid: flags.lcid,
+            first_ptk_id: flags.first_ptk_id,
+            first_counter: flags.first_counter,
+            speech: self.speech.get(number).or(self.speech.first()).cloned(),
+            delay: None,
+            seconds: self.calls.seconds,
+        };
+        let flowgraph = SidelinkFlowgraph {
+            rate: self.rate,
+            keys: self.keys.clone(),
+            carrier: CarrierTable {
+                prb: flags.prb,
+                mcs: flags.mcs,
+                lane: flags.lane,
+                frequency: None,
+            },
+            call: (0..groups.len().max(self.speech.len())).map(call).collect(),
+            output: Some(self.output()),
+            ..SidelinkFlowgraph::default()
+        };
+        self.send(|options| flowgraph.run(&mut Inputs::default(), options))
+    }
+
+    /// One group or more.
+    fn prose_groups(&self) -> Result<Vec<Layer2Id>> {
+        let named = match (&self.keys, &self.group[..]) {
+            (None, []) => &[DEFAULT_GROUP][..],
+            (Some(path), []) => {
+                return match KeyFile::read(path)?.prose_groups() {
+                    [only] => Ok(vec![only.id]),
+                    [] => Err(WrongCall::because(
+                        "the key file has no ProSe group; add one with `groupwave prose fetch`",
+                    )),
+                    all => Err(WrongCall::because(format!(
+                        "the key file has {} ProSe groups; name one with --group",
+                        all.len()
+                    ))),
+                };
+            }
+            (_, groups) => groups,
+        };
+        let id = |id: &u32| id.to_string().parse().map_err(WrongCall::because);
+        named.iter().map(id).collect()
+    }
+
+    fn refuse_gsm_flags(&self) -> Result<()> {
+        let (calls, cell) = (&self.calls, &self.cell);
+        let given = [
+            ("--service", calls.service.is_some()),
+            ("--vk-id", calls.vk_id.is_some()),
+            ("--area", calls.area.is_some()),
+            ("--timeslot", !calls.timeslot.is_empty()),
+            ("--hop", !calls.hop.is_empty()),
+            ("--first-fn", cell.first_fn != 0),
+            ("--count", cell.count != 0),
+            ("--arfcn", cell.arfcn.is_some()),
+            ("--band", cell.band.is_some()),
+            ("--plmn", cell.plmn.is_some()),
+            ("--lac", cell.lac.is_some()),
+            ("--ci", cell.ci.is_some()),
+            ("--bsic", cell.bsic.is_some()),
+        ];
+        match given.iter().find(|flag| flag.1) {
+            Some((flag, _)) => Err(WrongCall::because(format!(
+                "{flag} is for GSM; drop it, or --air sidelink"
+            ))),
+            None => Ok(()),
+        }
+    }
+}

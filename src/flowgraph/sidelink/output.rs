@@ -1,0 +1,145 @@
+//! The sink that a sidelink receiver ends in: speech, packet captures and the tally.
+
+use std::net::{Ipv4Addr, SocketAddrV4};
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::Result;
+
+use crate::blocks::Sink;
+use crate::flowgraph::file::Inputs;
+use crate::flowgraph::results::Results;
+use crate::io::pcap::Capture;
+use crate::prose::{Heard, Speech, is_ip};
+use crate::report::sidelink::Tally;
+use crate::report::{InputSummary, Summary};
+use crate::sidelink::phy::{PERIOD, TransportBlock};
+use crate::sidelink::{Address, Event, Lcid, Packet};
+
+/// Wireshark knows its LTE framings by their first octets, on any port.
+const FRAMING_ADDRESS: SocketAddrV4 = SocketAddrV4::new(Ipv4Addr::LOCALHOST, 9999);
+
+/// The stem of a call's speech files.
+pub(super) fn call_name(
+    Address {
+        source,
+        destination,
+        lcid,
+    }: Address,
+) -> String {
+    match lcid {
+        Lcid::FIRST => format!("call-{destination}-{source}"),
+        _ => format!("call-{destination}-{source}-lcid{lcid}"),
+    }
+}
+
+pub(super) struct Output {
+    results: Results<Address>,
+    packets: Capture,
+    tally: Tally,
+}
+
+impl Output {
+    pub fn create(folder: &Path, inputs: &Inputs) -> Result<Self> {
+        Ok(Self {
+            results: Results::create(folder, inputs)?,
+            packets: Capture::create(&inputs.spare(folder.join("packets.pcap"))?)?,
+            tally: Tally::default(),
+        })
+    }
+
+    /// Completes the files.
+    pub fn finish(mut self, input: Option<InputSummary>) -> Result<Summary> {
+        for (address, files) in self.results.files() {
+            self.tally.add_files(address, files);
+        }
+        let summary = self.tally.summary(input);
+        self.packets.finish()?;
+        self.results.finish(&summary)?;
+        Ok(summary)
+    }
+
+    fn capture(&mut self, event: &Event) -> Result<()> {
+        let (time, frame) = match event {
+            Event::Block(block) => (block.time, mac_lte(block)),
+            Event::Rlc(time, address, pdu) => (*time, rlc_lte(address.lcid, pdu)),
+            _ => return Ok(()),
+        };
+        let capture = &mut self.results.capture;
+        Ok(capture.udp(duration(time), FRAMING_ADDRESS, FRAMING_ADDRESS, &frame)?)
+    }
+
+    fn deliver(&mut self, time: f64, packet: &Packet) -> Result<()> {
+        self.packets.ip(duration(time), &packet.data)?;
+        if let Some(speech) = Speech::parse(&packet.data)
+            && let Some(missing) = self.tally.speech(time, packet.address, &speech)
+        {
+            let writer = self
+                .results
+                .speech(packet.address, || call_name(packet.address))?;
+            writer.lost(missing)?;
+            speech
+                .frames
+                .iter()
+                .try_for_each(|frame| writer.good(frame))?;
+        }
+        Ok(())
+    }
+}
+
+impl Sink for Output {
+    type In = Heard;
+    const NAME: &'static str = "speech and packets";
+
+    fn write(&mut self, input: &[Heard]) -> Result<()> {
+        for heard in input {
+            match heard {
+                Heard::Air(event) => {
+                    self.tally.event(event);
+                    self.capture(event)?;
+                }
+                Heard::Clear(time, packet, eea) => {
+                    let is_ip = is_ip(&packet.data);
+                    self.tally.packet(*time, packet, Ok(*eea), is_ip);
+                    if is_ip {
+                        self.deliver(*time, packet)?;
+                    }
+                }
+                Heard::Refused(time, packet, why) => {
+                    self.tally.packet(*time, packet, Err(*why), false)
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn duration(seconds: f64) -> Duration {
+    Duration::try_from_secs_f64(seconds).unwrap_or_default()
+}
+
+/// FDD, uplink and SL-RNTI; the frame and subframe; the PDU. No frame number is on the air without
+/// the PSBCH, so frames count from the control period nearest the first sample.
+fn mac_lte(block: &TransportBlock) -> Vec<u8> {
+    let period = ((block.time - block.subframe as f64 * 1e-3) / PERIOD).round() as usize;
+    let subframe = 40 * period + block.subframe;
+    let when = (((subframe / 10 % 1024) << 4) | (subframe % 10)) as u16;
+    [
+        &b"mac-lte\x01\x00\x08\x04"[..],
+        &when.to_be_bytes(),
+        b"\x01",
+        &block.data,
+    ]
+    .concat()
+}
+
+/// Unacknowledged mode, 5-bit SN, a data bearer; the channel; the PDU.
+/// Wireshark does not look into a sidelink MAC SDU by itself.
+fn rlc_lte(lcid: Lcid, pdu: &[u8]) -> Vec<u8> {
+    [
+        &b"rlc-lte\x02\x02\x05\x06\x00\x05\x07\x00"[..],
+        &[lcid.get(), 1],
+        pdu,
+    ]
+    .concat()
+}

@@ -1,0 +1,246 @@
+//! A sidelink flowgraph: senders on one carrier, a recording of it, and any number of receivers.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use serde::Deserialize;
+
+use super::calls::{CallTable, CarrierTable};
+use super::chains::{self, DEFAULT_CARRIER_HZ};
+use super::members::Members;
+use super::output::{Output, call_name};
+use crate::blocks::{KeyChange, Protector, Talk, TalkSource};
+use crate::cipher::Eea;
+use crate::flowgraph::file::{Air, Inputs};
+use crate::flowgraph::results::create_folder;
+use crate::flowgraph::tables::{Hz, OutputTable, ReceiverTable, seed_of};
+use crate::flowgraph::{Graph, RunOptions, WrongCall};
+use crate::io::output::OutputFile;
+use crate::keys::store::Store;
+use crate::keys::{ProseGroup, UtcTime};
+use crate::prose::{Listener, SendError, Sender};
+use crate::report::{Heard, RunReport, Sent};
+use crate::sidelink::phy::{PERIOD, Plan};
+
+const MOST_CALLS: usize = 100;
+
+/// Changes of key that get a sentence each.
+const MOST_CHANGES: usize = 12;
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct SidelinkFlowgraph {
+    #[serde(rename = "air")]
+    pub _air: Air,
+    pub rate: Option<Hz>,
+    pub keys: Option<PathBuf>,
+    pub pgk_change: Option<u32>,
+    pub carrier: CarrierTable,
+    pub call: Vec<CallTable>,
+    pub output: Option<OutputTable>,
+    pub receiver: Vec<ReceiverTable>,
+}
+
+impl SidelinkFlowgraph {
+    pub fn run(&self, inputs: &mut Inputs, options: &RunOptions) -> Result<RunReport> {
+        let (out, keys) = (options.out.as_deref(), self.keys.as_deref());
+        let receivers = self.receivers()?;
+        let mut members = Members::new(&self.call, keys, &receivers)?;
+        let (mut holders, mut talks) = (Vec::new(), Vec::new());
+        for call in &self.call {
+            let (group, store) = members.sender(call, keys, inputs)?;
+            talks.push(call.talk(group.member, &talks, inputs)?);
+            holders.push((group, store));
+        }
+        let plan = self.carrier.plan(&talks)?;
+        let rate = self
+            .rate
+            .map_or(plan.bandwidth.sample_rate(), |rate| rate.0);
+        let carrier_hz = self.carrier.frequency.map_or(DEFAULT_CARRIER_HZ, |hz| hz.0);
+        let signal = chains::signal(&plan, rate, carrier_hz)?;
+
+        let mut report = RunReport::default();
+        let held = receivers
+            .iter()
+            .map(|table| members.listener(table, inputs, &mut report.notes));
+        let held = held.collect::<Result<Vec<_>>>()?;
+        let start = members.start(self.pgk_change)?;
+        let throw_away = members.close(out, inputs)?;
+        report
+            .notes
+            .splice(..0, throw_away.iter().map(|keys| keys.note.clone()));
+        out.map(create_folder).transpose()?;
+        let text = format!(
+            "LTE sidelink with ProSe group calls on {}, made by groupwave.",
+            plan.bandwidth
+        );
+        let writer = self
+            .output
+            .as_ref()
+            .map(|output| output.create(out, signal, text, inputs));
+        let writer = writer.transpose()?;
+
+        let mut graph = Graph::new(&options.control);
+        let last = talks.iter().map(Talk::end).max().unwrap_or(0);
+        options.control.expect(last);
+        let mut protector =
+            Protector::new(self.power_on(&holders, start)?, start, &options.control);
+        let changes = protector.key_changes();
+        let (packets, source) = graph.source(TalkSource::new(&talks));
+        let packets = graph.stage(&packets, protector)?;
+        let sent = chains::transmitter(&mut graph, &packets, plan, rate)?;
+        let mut recording = None;
+        if let Some((output, writer)) = self.output.as_ref().zip(writer) {
+            let samples = output.connect(&mut graph, &sent, signal, seed_of(options.seed, 0))?;
+            recording = Some(graph.sink(&samples, writer)?);
+        }
+        let mut outputs = Vec::new();
+        for (number, (table, keys)) in (1..).zip(receivers.into_iter().zip(held)) {
+            let samples =
+                table.connect(&mut graph, &sent, signal, seed_of(options.seed, number))?;
+            let events = chains::receiver(&mut graph, &samples, rate, Some(plan.bandwidth))?;
+            let heard = graph.stage(&events, Listener::new(&keys, start.after(table.start)))?;
+            let folder = out
+                .context("receivers need a folder for their results")?
+                .join(&table.name);
+            outputs.push((
+                graph.sink(&heard, Output::create(&folder, inputs)?)?,
+                table,
+                folder,
+            ));
+        }
+
+        let mut finished = graph.run()?;
+        let end = finished.take(source)?.periods();
+        for (output, table, folder) in outputs {
+            report.heard.push(Heard {
+                summary: finished.take(output)?.finish(None)?,
+                name: table.name,
+                start: table.start,
+                folder,
+            });
+        }
+        recording
+            .map(|sink| anyhow::Ok(finished.take(sink)?.finish()?))
+            .transpose()?;
+        finished.check()?;
+        if let Some(out) = out {
+            write_sent(&out.join("sent"), &talks, end, inputs)?;
+        }
+        throw_away.map(|keys| keys.write()).transpose()?;
+
+        let sent =
+            |(talk, (group, _)): (&Talk, &(ProseGroup, _))| describe(talk, group.eea, &plan, end);
+        report.sent = talks.iter().zip(&holders).map(sent).collect();
+        report
+            .notes
+            .extend(changes.try_iter().take(MOST_CHANGES).map(describe_change));
+        if end < last {
+            report
+                .notes
+                .push(format!("Stopped after {:.1} s.", end as f64 * PERIOD));
+        }
+        Ok(report)
+    }
+
+    fn receivers(&self) -> Result<Vec<ReceiverTable>> {
+        let tables = ReceiverTable::expand(&self.receiver)?;
+        let fault = match &self.output {
+            _ if !(1..=MOST_CALLS).contains(&self.call.len()) => {
+                "a flowgraph has 1 to 100 of [[call]]"
+            }
+            None if tables.is_empty() => {
+                "the signal goes nowhere; add an [output] or a [[receiver]]"
+            }
+            Some(output) if output.is_bursts() => {
+                "bursts are GSM's; write the sidelink as samples, such as cf32"
+            }
+            _ => return Ok(tables),
+        };
+        Err(WrongCall::because(fault))
+    }
+
+    /// One sender for each member and group, with its counters read and a PGK that is valid.
+    fn power_on(&self, holders: &[(ProseGroup, Store)], start: UtcTime) -> Result<Vec<Sender>> {
+        let mut senders: Vec<(&ProseGroup, Sender)> = Vec::new();
+        for (call, (group, store)) in self.call.iter().zip(holders) {
+            let is_same = |(other, _): &(&ProseGroup, _)| {
+                (other.id, other.member) == (group.id, group.member)
+            };
+            let place = senders.iter().position(is_same).unwrap_or(senders.len());
+            if place == senders.len() {
+                senders.push((group, Sender::new(group.clone(), store.clone())));
+            }
+            let (first, sender) = &mut senders[place];
+            if (first.eea, first.keys()) != (group.eea, group.keys()) {
+                return Err(WrongCall::because(format!(
+                    "member {} of group {} has two sets of keys; give each sender a member ID of its own",
+                    group.member, group.id
+                )));
+            }
+            let (ptk_id, counter) = call.first_count()?;
+            if group.eea != Eea::Eea0 {
+                sender
+                    .skip_to(start, ptk_id, counter)
+                    .map_err(|error| match error {
+                        SendError::NoKey(..) => WrongCall::because(error),
+                        _ => error.into(),
+                    })?;
+            }
+        }
+        Ok(senders.into_iter().map(|(_, sender)| sender).collect())
+    }
+}
+
+/// What was sent of `talk` before the period `end`.
+fn describe(talk: &Talk, eea: Eea, plan: &Plan, end: u64) -> Sent {
+    let cipher = match eea {
+        Eea::Eea0 => "in clear".into(),
+        eea => eea.to_string(),
+    };
+    let (member, lcid) = (talk.address.source, talk.address.lcid);
+    Sent {
+        reference: talk.address.destination.get(),
+        description: format!(
+            "ProSe, {cipher}, member {member}, LCID {lcid}, MCS {} on {} of {}",
+            plan.mcs, plan.width, plan.bandwidth
+        ),
+        frames: talk.frames(0..end).count() as u64,
+    }
+}
+
+fn describe_change(
+    KeyChange {
+        time,
+        address,
+        before,
+        after,
+    }: KeyChange,
+) -> String {
+    let what = match before.pgk_index == after.pgk_index {
+        true => format!(
+            "the counter wrapped, and the PTK ID went from {} to {}",
+            before.ptk_id, after.ptk_id
+        ),
+        false => format!(
+            "the PGK index went from {} to {}",
+            before.pgk_index, after.pgk_index
+        ),
+    };
+    format!(
+        "At {time:.1} s {what}, for member {} on LCID {}.",
+        address.source, address.lcid
+    )
+}
+
+fn write_sent(folder: &Path, talks: &[Talk], end: u64, inputs: &Inputs) -> Result<()> {
+    create_folder(folder)?;
+    for talk in talks {
+        let path = folder.join(call_name(talk.address) + ".gsm");
+        let mut file = OutputFile::create(&inputs.spare(path)?)?;
+        talk.frames(0..end)
+            .try_for_each(|frame| file.append(frame))?;
+        file.finish()?;
+    }
+    Ok(())
+}
