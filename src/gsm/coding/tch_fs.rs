@@ -1,5 +1,7 @@
 //! Full rate speech (clause 3.1).
 
+use std::sync::LazyLock;
+
 use super::convolution::{self, LANES, Paths, TAIL};
 use super::{BLOCK_BITS, Decoded, SpeechFrame, parity};
 use crate::gsm::burst::{SOFT_UNIT, Soft};
@@ -103,29 +105,34 @@ pub fn encode(frame: &SpeechFrame) -> [u8; BLOCK_BITS] {
     coded
 }
 
-/// The least [`evidence`] that passes as speech. Noise or a wrong key reaches it with a
-/// probability below e to the minus this, a block in nine million.
-const LEAST_EVIDENCE: f32 = 16.0;
+/// The least [`evidence`] that passes as speech. Noise or a wrong key reaches it in either of two
+/// tries with a probability below twice e to the minus this: a block in nine million.
+const LEAST_EVIDENCE: f32 = 16.7;
+/// Soft bits are a little too sure of themselves under fading and interference.
+const NATS: f32 = 0.75 / SOFT_UNIT;
 
 /// ln of how much likelier the soft bits are under the decoded word than under coin flips, less
-/// what the choice among all code words accounts for.
+/// what the choice among all code words accounts for. No bit is trusted beyond `most`.
 ///
 /// For bits that are coin flips, the ratio averaged over the code words has mean one whatever
 /// their magnitudes, so Markov's inequality bounds false speech.
-fn evidence(protected: &[Soft], cost: i16) -> f32 {
-    // Soft bits are a little too sure of themselves under fading and interference.
-    const NATS: f32 = 0.75 / SOFT_UNIT;
+fn evidence(protected: &[Soft], cost: i16, mended: u16, most: u8) -> f32 {
     // ln(1 + e^-x) for each magnitude, in 1/1024, rounded up.
-    static DOUBT: std::sync::LazyLock<[u16; 256]> = std::sync::LazyLock::new(|| {
-        let magnitude = |soft: usize| f32::from((soft as Soft).unsigned_abs()) * NATS;
-        std::array::from_fn(|soft| ((-magnitude(soft)).exp().ln_1p() * 1024.0).ceil() as u16)
+    static DOUBT: LazyLock<[u16; 256]> = LazyLock::new(|| {
+        std::array::from_fn(|size| ((-NATS * size as f32).exp().ln_1p() * 1024.0).ceil() as u16)
     });
     let table = &*DOUBT;
-    let doubts = protected
-        .iter()
-        .map(|&soft| u32::from(table[usize::from(soft as u8)]));
+    let doubt = |soft: &Soft| u32::from(table[usize::from(soft.unsigned_abs().min(most))]);
+    let cost = f32::from(cost).min(f32::from(mended) * f32::from(most));
     let redundancy = (protected.len() - CLASS_1) as f32 * std::f32::consts::LN_2;
-    redundancy - f32::from(cost) * NATS - doubts.sum::<u32>() as f32 / 1024.0
+    redundancy - cost * NATS - protected.iter().map(doubt).sum::<u32>() as f32 / 1024.0
+}
+
+/// Whether the soft bits are a code word beyond doubt. The second try forgives a burst that was
+/// sure and wrong, as when the channel passes through zero within it.
+fn is_code_word(protected: &[Soft], cost: i16, mended: u16) -> bool {
+    let passes = |most| evidence(protected, cost, mended, most) >= LEAST_EVIDENCE;
+    passes(128) || passes(26)
 }
 
 /// For each block its frame, if the CRC agrees and the decoder is sure that this is a code word.
@@ -148,7 +155,7 @@ fn check_and_order(
     let u = |at| paths.bit(lane, at);
     let parity = parity::SPEECH.of((0..CLASS_1A).map(|k| u(place(k))));
     if !parity.eq((PARITY_AT..PARITY_AT + 3).map(u))
-        || evidence(protected, paths.cost[lane]) < LEAST_EVIDENCE
+        || !is_code_word(protected, paths.cost[lane], paths.mended[lane])
     {
         return None;
     }
@@ -177,6 +184,19 @@ mod tests {
         let mut sorted = ORDER;
         sorted.sort_unstable();
         assert!(sorted.into_iter().eq(0..260));
+    }
+
+    #[test]
+    fn a_burst_that_is_sure_and_wrong_is_mended() {
+        let mut frame = [0x5A; 33];
+        frame[0] = SIGNATURE;
+        let mut soft = encode(&frame).map(|bit| 127 - 254 * i16::from(bit));
+        soft[..2 * STEPS]
+            .iter_mut()
+            .step_by(16)
+            .for_each(|soft| *soft = -*soft);
+        let decoded = decode(&[&soft.map(|soft| soft as Soft)])[0].unwrap();
+        assert_eq!((decoded.value, decoded.mended), (frame, 24));
     }
 
     #[test]
