@@ -2,13 +2,16 @@
 //! needs no minimum-phase channel.
 
 use super::estimation::Estimate;
-use super::frame::{SYMBOLS, Samples, Symbols, TAPS, Taps, moment};
+use super::frame::{LEAD, SYMBOLS, Samples, Symbols, TAPS, Taps, moment};
 use super::kernels::matched;
 use super::lanes::{Real, splat, total};
 use crate::dsp::vector::{Vector, with_vector};
+use crate::gsm::burst::{BURST_BITS, TAIL};
 
 /// The most symbols that a state remembers: echoes up to 20 µs.
 const MOST_MEMORY: usize = 6;
+/// Symbols at each end of a burst that are far from its training sequence.
+const OUTER: usize = 48;
 
 /// For each lag, how much two symbols that far apart overlap after the matched filter.
 fn overlap(a: &Taps, b: &Taps) -> [Real; TAPS] {
@@ -55,6 +58,7 @@ impl Trellis {
             problem.overlaps[2] = overlap(slope, slope);
         }
         let [still, changing, _] = problem.overlaps;
+        let trust = [LEAD, LEAD + BURST_BITS - TAIL].map(|tail| problem.trust(tail));
         for (evidence, &symbol) in problem.evidence.iter_mut().zip(known) {
             *evidence += symbol * still[0] * 8.0;
         }
@@ -64,7 +68,7 @@ impl Trellis {
                 .map(|lag| still[lag] * still[lag] + changing[lag] * changing[lag] * 0.3);
             (wanted & total(beyond).simd_gt(bearable)).none()
         };
-        if suffices(2) {
+        let mut ratios = if suffices(2) {
             self.run::<4>(&problem)
         } else if suffices(4) {
             self.run::<16>(&problem)
@@ -72,7 +76,15 @@ impl Trellis {
             self.run::<32>(&problem)
         } else {
             self.run::<{ 1 << MOST_MEMORY }>(&problem)
+        };
+        let (before, after) = ratios.split_at_mut(SYMBOLS / 2);
+        for (outer, trust) in [&mut before[..OUTER], &mut after[SYMBOLS / 2 - OUTER..]]
+            .into_iter()
+            .zip(trust)
+        {
+            outer.iter_mut().for_each(|ratio| *ratio *= trust);
         }
+        ratios
     }
 
     fn run<const STATES: usize>(&mut self, problem: &Problem) -> Symbols {
@@ -86,6 +98,15 @@ impl Trellis {
 }
 
 impl Problem {
+    /// Near zero if the tail bits from symbol `first` come out inverted, and else one. The channel
+    /// has then passed through zero on the way there, and the bits beyond are sure and wrong.
+    fn trust(&self, first: usize) -> Real {
+        let [still, changing, bending] = self.overlaps.map(|overlaps| overlaps[0]);
+        let power = still + moment(first) * (changing + moment(first) * bending);
+        let mean = total(self.evidence[first..][..TAIL].iter().copied()) / TAIL as f32;
+        mean.simd_lt(power * -0.25).select(splat(0.05), Real::ONE)
+    }
+
     /// A state holds the last symbols, the newest lowest, with a 1 for a symbol of -1.
     #[inline(always)]
     fn solve<V: Vector, const STATES: usize>(&self, forward: &mut [[Real; STATES]]) -> Symbols {
