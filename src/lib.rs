@@ -9,14 +9,17 @@ pub mod text;
 
 mod parallel;
 
+#[cfg_attr(not(feature = "pipeline"), allow(dead_code, unused_imports))]
 pub mod stage;
 
 pub mod cipher;
 
 pub mod keys;
 
+#[cfg_attr(not(feature = "pipeline"), allow(dead_code, unused_imports))]
 pub mod dsp;
 
+#[cfg_attr(not(feature = "pipeline"), allow(dead_code, unused_imports))]
 pub mod gsm;
 
 pub mod sidelink;

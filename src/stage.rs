@@ -1,5 +1,7 @@
 //! What every step of a transmitter or receiver has in common.
 
+use std::marker::PhantomData;
+
 /// One step of a pipeline, over slices. `blocks::StageBlock` makes a FutureSDR block of it.
 ///
 /// The output depends on the input alone, never on how that is cut into calls.
@@ -32,5 +34,38 @@ pub trait Stage: Send + 'static {
         self.process(input, &mut output);
         self.finish(&mut output);
         output
+    }
+}
+
+/// A step with several inputs. `blocks::MergeBlock` makes a FutureSDR block of it.
+///
+/// The output depends on each input alone, never on the order in which they take turns.
+pub(crate) trait Merger: Send + 'static {
+    type In;
+    type Out;
+
+    /// Takes all of `items` from the input of this number.
+    fn process(&mut self, input: usize, items: &[Self::In], output: &mut Vec<Self::Out>);
+}
+
+/// A stage that gives whatever a function picks from each item.
+pub(crate) struct Select<F, T>(F, PhantomData<fn(&T)>);
+
+impl<F: FnMut(&T) -> I, T, I> Select<F, T> {
+    pub fn new(pick: F) -> Self {
+        Self(pick, PhantomData)
+    }
+}
+
+impl<F, T: 'static, I: IntoIterator> Stage for Select<F, T>
+where
+    F: FnMut(&T) -> I + Send + 'static,
+{
+    type In = T;
+    type Out = I::Item;
+    const NAME: &'static str = "select";
+
+    fn process(&mut self, input: &[T], output: &mut Vec<I::Item>) {
+        output.extend(input.iter().flat_map(&mut self.0));
     }
 }

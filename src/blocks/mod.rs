@@ -5,6 +5,7 @@
 
 mod burst_file;
 mod control;
+mod merge;
 mod recording;
 mod sidelink;
 mod sink;
@@ -15,6 +16,7 @@ mod tee;
 
 pub use burst_file::{BurstFileSink, BurstFileSource};
 pub use control::Control;
+pub(crate) use merge::MergeBlock;
 pub use sidelink::{KeyChange, Protector, Talk, TalkSource};
 pub use sink::{Sink, SinkBlock};
 pub use source::{Items, Source, SourceBlock};

@@ -1,5 +1,6 @@
 //! The `groupwave` command.
 
+mod audit;
 mod bench;
 mod keys;
 mod keystream;
@@ -42,6 +43,7 @@ enum Command {
     Flowgraphs(run::Flowgraphs),
     Tx(tx::Tx),
     Rx(rx::Rx),
+    Audit(audit::AuditCommand),
     Sweep(sweep::SweepCommand),
     Keys(keys::Keys),
     Keystream(keystream::KeystreamCommand),
@@ -70,6 +72,7 @@ impl Cli {
             Command::Flowgraphs(command) => command.run(),
             Command::Tx(command) => command.run(),
             Command::Rx(command) => command.run(),
+            Command::Audit(command) => command.run(),
             Command::Sweep(command) => command.run(),
             Command::Keys(command) => command.run(),
             Command::Keystream(command) => command.run(),

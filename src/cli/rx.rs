@@ -40,6 +40,9 @@ pub(super) struct Rx {
     /// The cipher of that channel, 1 to 4.
     #[arg(long, value_name = "N", default_value_t = 1, requires = "kc")]
     a5: u8,
+    /// A recording of the uplink that began at the same instant, with the same rate and format.
+    #[arg(long, value_name = "FILE")]
+    uplink: Option<PathBuf>,
     /// The air interface.
     #[arg(long, value_enum, default_value = "gsm")]
     air: Air,
@@ -68,6 +71,7 @@ impl Rx {
                 centre_hz: self.frequency.map(|hz| hz.0),
                 keys: self.keys.clone(),
                 kc,
+                uplink: self.uplink.clone(),
                 control: control.clone(),
             };
             decode(&self.file, &self.out, &options)

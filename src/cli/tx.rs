@@ -38,6 +38,9 @@ pub(super) struct Tx {
     /// The recording, or - for standard output. Its extension picks the format.
     #[arg(long, value_name = "FILE", default_value = "call.sigmf-meta")]
     out: PathBuf,
+    /// Have a mobile speak in each call, and record its uplink here too.
+    #[arg(long, value_name = "FILE")]
+    uplink: Option<PathBuf>,
     /// cf32, cs16, cs8, cu8 or bursts, in place of what the extension says.
     #[arg(long, value_name = "F")]
     format: Option<Format>,
@@ -157,7 +160,7 @@ impl Tx {
             Air::Gsm => self.sidelink.refuse()?,
             Air::Sidelink => return self.run_sidelink(),
         }
-        let flowgraph = GsmFlowgraph {
+        let mut flowgraph = GsmFlowgraph {
             rate: self.rate,
             keys: self.keys.clone(),
             call: self.call_tables()?,
@@ -170,10 +173,14 @@ impl Tx {
                 arfcn: self.cell.arfcn,
                 first_fn: self.cell.first_fn,
                 count: self.cell.count,
+                ..CellTable::default()
             },
             output: Some(self.output()),
             ..GsmFlowgraph::default()
         };
+        if let Some(file) = self.uplink.clone() {
+            flowgraph.speak_on_uplink(file);
+        }
         self.send(|options| flowgraph.run(&mut Inputs::default(), options))
     }
 
@@ -243,6 +250,7 @@ impl Tx {
             speech: self.speech.get(number).or(self.speech.first()).cloned(),
             delay: None,
             seconds: calls.seconds,
+            ..CallTable::default()
         };
         Ok(groups.iter().enumerate().map(table).collect())
     }

@@ -1,5 +1,6 @@
 //! Signal processing that no air interface owns.
 
+mod air;
 mod channel;
 mod excerpt;
 mod fading;
@@ -9,6 +10,7 @@ mod mixer;
 mod resampler;
 pub(crate) mod vector;
 
+pub(crate) use air::{Antenna, Delay};
 pub use channel::{Channel, ChannelError, ChannelModel, Signal};
 pub use excerpt::Excerpt;
 pub use fading::{Fading, FadingError};

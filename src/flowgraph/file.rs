@@ -18,8 +18,16 @@ macro_rules! shipped {
 }
 
 /// The flowgraphs that are built in: each name, with its text.
-pub const SHIPPED: &[(&str, &str)] =
-    shipped!["group_call", "hopping", "many_receivers", "prose_call"];
+pub const SHIPPED: &[(&str, &str)] = shipped![
+    "group_call",
+    "hopping",
+    "many_receivers",
+    "talkers",
+    "dedicated_channel",
+    "moving_train",
+    "broadcast",
+    "prose_call"
+];
 
 /// How to run a flowgraph.
 #[derive(Clone, Debug, Default)]

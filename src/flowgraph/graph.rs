@@ -11,8 +11,10 @@ use futuresdr::runtime::buffer::slab;
 use futuresdr::runtime::config;
 use futuresdr::runtime::dev::CpuSample;
 
-use crate::blocks::{Control, Sink, SinkBlock, Source, SourceBlock, StageBlock, Tee, slab_writer};
-use crate::stage::Stage;
+use crate::blocks::{
+    Control, MergeBlock, Sink, SinkBlock, Source, SourceBlock, StageBlock, Tee, slab_writer,
+};
+use crate::stage::{Merger, Stage};
 
 /// A block's output. It may feed any number of blocks, and must feed one.
 #[derive(Debug)]
@@ -37,7 +39,8 @@ pub struct Handle<S>(Take<S>);
 /// The readers of one block's output.
 struct Readers {
     from: BlockId,
-    to: Vec<BlockId>,
+    /// Each with the name of its port.
+    to: Vec<(BlockId, String)>,
     add_tee: fn(&mut Flowgraph, usize) -> BlockId,
 }
 
@@ -91,7 +94,19 @@ impl Graph {
                 stage,
                 slab_writer(),
             ));
-        self.connect(input, block.into());
+        self.connect(input, (block.into(), "input".into()));
+        Ok(port(&block))
+    }
+
+    /// Passes several streams through one step.
+    pub(crate) fn merge<M>(&mut self, inputs: &[Port<M::In>], merger: M) -> Result<Port<M::Out>>
+    where
+        M: Merger<In: CpuSample, Out: CpuSample>,
+    {
+        let block = self.flowgraph.add(MergeBlock::new(merger, inputs.len()));
+        for (number, input) in inputs.iter().enumerate() {
+            self.connect(input, (block.into(), format!("inputs[{number}]")));
+        }
         Ok(port(&block))
     }
 
@@ -105,12 +120,12 @@ impl Graph {
             self.control.clone(),
             slab::Reader::default(),
         ));
-        self.connect(input, block.into());
+        self.connect(input, (block.into(), "input".into()));
         let take = move |graph: &mut Flowgraph| graph.block_mut(&block).ok()?.take();
         Ok(Handle(Box::new(take)))
     }
 
-    fn connect<T: CpuSample>(&mut self, from: &Port<T>, to: BlockId) {
+    fn connect<T: CpuSample>(&mut self, from: &Port<T>, to: (BlockId, String)) {
         match self
             .streams
             .iter_mut()
@@ -129,14 +144,14 @@ impl Graph {
     pub fn run(mut self) -> Result<Finished> {
         let flowgraph = &mut self.flowgraph;
         for Readers { from, to, add_tee } in self.streams {
-            if let [only] = to[..] {
-                flowgraph.stream_dyn(from, "output", only, "input")?;
+            if let [(only, port)] = &to[..] {
+                flowgraph.stream_dyn(from, "output", *only, port.as_str())?;
                 continue;
             }
             let tee = add_tee(flowgraph, to.len());
             flowgraph.stream_dyn(from, "output", tee, "input")?;
-            for (number, reader) in to.into_iter().enumerate() {
-                flowgraph.stream_dyn(tee, format!("outputs[{number}]"), reader, "input")?;
+            for (number, (reader, port)) in to.into_iter().enumerate() {
+                flowgraph.stream_dyn(tee, format!("outputs[{number}]"), reader, port)?;
             }
         }
         Ok(Finished {

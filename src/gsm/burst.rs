@@ -40,6 +40,13 @@ pub(crate) const TRAINING: [[u8; 26]; 8] = [
 pub(crate) const SCH_TRAINING: [u8; 64] =
     bits(b"1011100101100010000001000000111100101101010001010111011000011011");
 
+/// Clause 5.2.7: the extended tail and the synchronisation sequence of an access burst.
+pub(crate) const ACCESS_HEAD: [u8; 49] = bits(b"0011101001001011011111111001100110101010001111000");
+/// Bits in an access burst.
+pub(crate) const ACCESS_BITS: usize = 88;
+/// Stands where a short burst has ended, and the carrier is off. It is modulated as a guard bit.
+pub(crate) const OFF: u8 = 3;
+
 /// Clause 5.2.4: on the air, a tone a quarter of the symbol rate above the carrier.
 pub const FREQUENCY_CORRECTION: BurstBits = [0; BURST_BITS];
 
@@ -68,6 +75,13 @@ pub fn normal(payload: &[u8; PAYLOAD_BITS], tsc: u8) -> BurstBits {
 /// A synchronisation burst (clause 5.2.5).
 pub fn synchronisation(coded: &[u8; 78]) -> BurstBits {
     around(&SCH_TRAINING, coded)
+}
+
+/// An access burst (clause 5.2.7).
+pub(crate) fn access(coded: &[u8; 36]) -> BurstBits {
+    let mut burst = [OFF; BURST_BITS];
+    burst[..ACCESS_BITS].copy_from_slice(&[&ACCESS_HEAD[..], coded, &[0; TAIL]].concat());
+    burst
 }
 
 /// What a burst carries: `N` is 116 for a normal burst and 78 for a synchronisation burst.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::signalling::CallInfo;
-use super::{CellId, Link, Message, Time};
+use super::{CellId, Ciphering, Link, Message, Time};
 use crate::cipher::A5;
 use crate::keys::{CellGlobalCount, Cgi, VstkRand};
 
@@ -23,6 +23,26 @@ pub enum Access {
     HalfRate,
     /// Something that is needed has not been heard.
     Lacks(&'static str),
+}
+
+/// A Channel Request, an Uplink Access or a Handover Access.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct AccessBurst {
+    /// The cell that it is for.
+    pub cell: CellId,
+    /// Its carrier.
+    pub arfcn: u16,
+    /// TN.
+    pub timeslot: u8,
+    /// Its frame.
+    pub time: Time,
+    /// What it says.
+    pub octet: u8,
+    /// The BSIC, or uplink identity code, that is added to its parity.
+    pub colour: u8,
+    /// Symbols by which it came late: the timing advance that its sender needs.
+    pub delay: u8,
 }
 
 /// A finding, which travels in the stream.
@@ -90,6 +110,46 @@ pub enum Event {
         amr: bool,
         /// Whether it is followed.
         access: Access,
+        /// Where its channel was first announced: `NCH`, `FACCH` or `PCH`.
+        heard_on: &'static str,
+    },
+    /// Where the frame that comes next lies in the samples.
+    #[non_exhaustive]
+    Timing {
+        /// Which cell.
+        cell: CellId,
+        /// NCC and BCC.
+        bsic: u8,
+        /// The frame.
+        time: Time,
+        /// Its first bit, in symbols from the first sample.
+        position: f64,
+        /// From the centre of the samples to the BCCH carrier.
+        offset_hz: f64,
+        /// Whether I and Q were swapped.
+        swapped: bool,
+    },
+    /// An access burst is sent, or was heard.
+    AccessBurst(AccessBurst),
+    /// A mobile in a call has changed cell.
+    #[non_exhaustive]
+    Moved {
+        /// Frames since it was switched on.
+        frame: i64,
+        /// The new cell's identity.
+        ci: u16,
+        /// Frames by which the new cell's time is ahead of the old one's.
+        shift: i64,
+    },
+    /// A line of a timeline.
+    #[non_exhaustive]
+    Happened {
+        /// Frames since the station was switched on.
+        frame: i64,
+        /// What happened. It never names a subscriber's identity.
+        text: String,
+        /// The name of the key that it happened under.
+        key: Option<String>,
     },
     /// A link's first burst under a V_Kc.
     #[non_exhaustive]
@@ -101,4 +161,27 @@ pub enum Event {
         /// The count that the key was derived from.
         count: CellGlobalCount,
     },
+}
+
+impl Event {
+    /// A line of a timeline, with the name of the key that a link has at some time.
+    pub(crate) fn happened(frame: i64, text: String, under: Option<(&Link, Time)>) -> Self {
+        let key = under.map(|(link, time)| match &link.ciphering {
+            Ciphering::Clear => "clear".into(),
+            Ciphering::Dedicated(cipher) if link.call.is_some() => {
+                format!("{} V_Kc, never renewed", cipher.algorithm())
+            }
+            Ciphering::Dedicated(cipher) => format!("{} Kc", cipher.algorithm()),
+            Ciphering::Group {
+                a5,
+                cgi,
+                first_count,
+                ..
+            } => {
+                let (ci, count) = (cgi.ci(), time.cell_global_count(*first_count));
+                format!("{a5} V_Kc, cell {ci}, count {count}")
+            }
+        });
+        Self::Happened { frame, text, key }
+    }
 }

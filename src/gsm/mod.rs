@@ -10,6 +10,8 @@ pub mod burst;
 mod ciphering;
 pub mod coding;
 mod event;
+#[cfg(test)]
+mod histories;
 mod hopping;
 pub mod mobile;
 pub mod modem;
@@ -21,7 +23,7 @@ mod time;
 
 pub use band::{Band, CARRIER_SPACING, Direction, carriers_between};
 pub use ciphering::{Ciphering, XorKeystream};
-pub use event::{Access, Event};
+pub use event::{Access, AccessBurst, Event};
 pub use hopping::Carriers;
 pub use multiframe::{Combination, LogicalChannel, speech_blocks_between};
 pub use stream::{Burst, CellId, CodedBlock, Item, Link, LinkId, Message, Note, Payload};

@@ -34,6 +34,12 @@ pub enum Note {
     Frame(CellId, Time),
     /// The link is over, and what was kept for it can go.
     Close(LinkId),
+    /// A frame has passed by a station's own clock, whatever it heard.
+    Tick,
+    /// The network starts to listen on this link.
+    Listen(Arc<Link>),
+    /// All that a mobile sends in one frame.
+    Transmit(Arc<[Item<Message>]>),
     /// Something to report.
     Event(Arc<Event>),
 }
@@ -87,6 +93,16 @@ impl Link {
             combination: Combination::Common,
             ciphering: Ciphering::Clear,
             call: None,
+        }
+    }
+
+    /// The same channel and key, in this direction.
+    pub(crate) fn twin(&self, direction: Direction) -> Self {
+        Self {
+            direction,
+            carriers: self.carriers.clone(),
+            ciphering: self.ciphering.clone(),
+            ..*self
         }
     }
 

@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 use std::path::PathBuf;
 
 use super::text::count;
-use super::{SPEECH_RATE, Summary};
+use super::{Moment, SPEECH_RATE, Summary, timeline};
 
 /// Receivers that get a line each; the rest are summed up.
 const MOST_LINES: usize = 12;
@@ -45,6 +45,8 @@ pub struct RunReport {
     pub notes: Vec<String>,
     /// The receivers, in the file's order.
     pub heard: Vec<Heard>,
+    /// What each station did, in the order of time. Empty without mobiles or neighbours.
+    pub timeline: Vec<Moment>,
 }
 
 impl RunReport {
@@ -86,6 +88,7 @@ impl RunReport {
 
 impl Display for RunReport {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        timeline::write(f, &self.timeline)?;
         for Sent {
             reference,
             description,

@@ -179,6 +179,18 @@ pub struct KeyUse {
     pub count: u8,
 }
 
+/// A change of cell in mid-call.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Move {
+    /// Since the receiver was switched on.
+    pub seconds: f64,
+    /// The identity of the new cell.
+    pub ci: u16,
+    /// The time without speech, from the last frame in the old cell to the first in the new.
+    pub gap_ms: u64,
+}
+
 /// One call.
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
@@ -202,6 +214,10 @@ pub struct CallSummary {
     /// Its sender, channel and keys, on the sidelink.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bearer: Option<BearerSummary>,
+    /// Whether this is what the mobiles sent, and not the network.
+    pub uplink: bool,
+    /// Each change of cell between two of its speech frames.
+    pub moves: Vec<Move>,
     /// What came of it.
     pub outcome: Outcome,
     /// The same in words, with what to try.

@@ -148,6 +148,7 @@ impl Display for CallSummary {
                     self.service.clone()
                 }),
                 self.timeslot.map(|timeslot| format!("timeslot {timeslot}")),
+                self.uplink.then(|| "uplink".into()),
                 self.cipher.clone(),
                 (counts.len() > 1).then(|| format!("count {}", counts.join(" then "))),
             ],

@@ -52,6 +52,20 @@ pub struct Verdict {
 }
 
 impl Summary {
+    /// A mobile hears nothing of a call that it stays out of, which no longer recording would mend.
+    pub(crate) fn explain_for_mobile(&mut self) {
+        for call in self
+            .calls
+            .iter_mut()
+            .filter(|call| call.outcome == Outcome::Incomplete)
+        {
+            call.explanation = "the mobile did not listen to it".into();
+        }
+        if matches!(self.verdict.cause, Cause::Incomplete | Cause::Signalling) {
+            self.verdict.text = "The timeline shows what it did.".into();
+        }
+    }
+
     /// Says that this share of the samples is clipped, where their format does not show it.
     pub(crate) fn mark_clipped(&mut self, share: f64) {
         if let Some(input) = &mut self.input {

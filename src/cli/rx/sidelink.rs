@@ -38,6 +38,11 @@ impl Rx {
                 "--kc is for GSM; give ProSe keys with --keys",
             ));
         }
+        if self.uplink.is_some() {
+            return Err(WrongCall::because(
+                "--uplink is for GSM; drop it, or --air sidelink",
+            ));
+        }
         let options = DecodeOptions {
             rate: self.rate.map(|hz| hz.0),
             format: self.format,

@@ -109,6 +109,7 @@ impl Tx {
     fn refuse_gsm_flags(&self) -> Result<()> {
         let (calls, cell) = (&self.calls, &self.cell);
         let given = [
+            ("--uplink", self.uplink.is_some()),
             ("--service", calls.service.is_some()),
             ("--vk-id", calls.vk_id.is_some()),
             ("--area", calls.area.is_some()),

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use crate::cipher::{A5, HYPERFRAME};
 use crate::flowgraph::WrongCall;
 use crate::flowgraph::file::Inputs;
-use crate::gsm::network::{Call, Cell};
+use crate::gsm::network::{Call, Cell, Notice};
 use crate::gsm::signalling::CallId;
 use crate::gsm::{Band, Carriers, FrameNumber};
 use crate::io::speech;
@@ -35,6 +35,9 @@ pub(crate) struct CellTable {
     pub arfcn: Option<u16>,
     pub first_fn: u32,
     pub count: u8,
+    /// Metres along the track.
+    pub position: f64,
+    pub relay: bool,
 }
 
 impl CellTable {
@@ -91,7 +94,7 @@ pub(crate) struct HoppingTable {
     pub maio: u8,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct CallTable {
     pub group: u32,
@@ -105,6 +108,11 @@ pub(crate) struct CallTable {
     pub speech: Option<PathBuf>,
     pub delay: Option<f64>,
     pub seconds: Option<f64>,
+    #[serde(default)]
+    pub start: f64,
+    pub notify: Option<Vec<Notice>>,
+    #[serde(default)]
+    pub split: bool,
 }
 
 impl CallTable {
@@ -143,6 +151,8 @@ impl CallTable {
         let mut call = Call::new(CallId { reference, service }, timeslot, speech);
         call.priority = self.priority.unwrap_or(call.priority);
         call.delay = self.delay.unwrap_or(call.delay);
+        (call.start, call.split) = (self.start, self.split);
+        call.notices = self.notify.clone().unwrap_or(call.notices);
         if let Some(seconds) = self.seconds {
             call.length = valid!(
                 (seconds >= 0.02).then(|| (seconds * 50.0).round() as u64),

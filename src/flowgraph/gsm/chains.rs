@@ -6,11 +6,14 @@ use num_complex::Complex32;
 use crate::blocks::Source;
 use crate::dsp::Signal;
 use crate::flowgraph::{Graph, Handle, Port, WrongCall};
+use crate::gsm::burst::Soft;
 use crate::gsm::coding::{Decoder, Deinterleaver, Encoder, Interleaver};
 use crate::gsm::mobile::Follower;
-use crate::gsm::modem::{Channelizer, Equaliser, Modulator, SoftBurst, Synchroniser, TdmaFrame};
+use crate::gsm::modem::{
+    Channelizer, Equaliser, Modulator, SoftBurst, Synchroniser, TdmaFrame, UplinkReader,
+};
 use crate::gsm::network::{Multiplexer, Network, Schedule};
-use crate::gsm::{Item, Message, SYMBOL_RATE, Time, XorKeystream};
+use crate::gsm::{Burst, Item, Message, SYMBOL_RATE, Time, XorKeystream};
 
 /// Gives the frames of a schedule, one after another.
 #[derive(Debug)]
@@ -46,10 +49,19 @@ pub fn frames(graph: &mut Graph, schedule: &Schedule) -> Result<(Port<TdmaFrame>
         end: schedule.end(),
     });
     let messages = graph.stage(&times, Network::new(schedule))?;
-    let blocks = graph.stage(&messages, Encoder)?;
+    Ok((framer(graph, &messages, Multiplexer::new(schedule))?, clock))
+}
+
+/// Adds code, interleave, XOR keystream, bursts and TDMA frames, for a cell or a mobile.
+pub(super) fn framer(
+    graph: &mut Graph,
+    messages: &Port<Item<Message>>,
+    multiplexer: Multiplexer,
+) -> Result<Port<TdmaFrame>> {
+    let blocks = graph.stage(messages, Encoder)?;
     let bursts = graph.stage(&blocks, Interleaver::default())?;
     let bursts = graph.stage(&bursts, XorKeystream::default())?;
-    Ok((graph.stage(&bursts, Multiplexer::new(schedule))?, clock))
+    graph.stage(&bursts, multiplexer)
 }
 
 /// The modulator of a cell, and the signal that it makes.
@@ -70,10 +82,26 @@ pub fn demodulator(
     samples: &Port<Complex32>,
     rate: f64,
 ) -> Result<Port<Item<SoftBurst>>> {
+    demodulator_with(graph, samples, rate, None)
+}
+
+/// The same, where the uplink may be read beside the downlink.
+pub(super) fn demodulator_with(
+    graph: &mut Graph,
+    samples: &Port<Complex32>,
+    rate: f64,
+    uplink: Option<UplinkReader>,
+) -> Result<Port<Item<SoftBurst>>> {
     let channelizer = Channelizer::new(rate).map_err(WrongCall::because)?;
     let synchroniser = Synchroniser::new(&channelizer);
     let carriers = graph.stage(samples, channelizer)?;
-    let frames = graph.stage(&carriers, synchroniser)?;
+    let frames = match uplink {
+        None => graph.stage(&carriers, synchroniser)?,
+        Some(uplink) => {
+            let frames = graph.stage(&carriers, synchroniser.timed(false))?;
+            graph.stage(&frames, uplink)?
+        }
+    };
     graph.stage(&frames, Equaliser::default())
 }
 
@@ -84,7 +112,15 @@ pub fn decoder(
     follower: Follower,
 ) -> Result<Port<Item<Message>>> {
     let bursts = graph.stage(bursts, follower)?;
-    let bursts = graph.stage(&bursts, XorKeystream::default())?;
+    decipherer(graph, &bursts)
+}
+
+/// Adds XOR keystream, deinterleave and decode.
+pub(super) fn decipherer(
+    graph: &mut Graph,
+    bursts: &Port<Item<Burst<Soft>>>,
+) -> Result<Port<Item<Message>>> {
+    let bursts = graph.stage(bursts, XorKeystream::default())?;
     let blocks = graph.stage(&bursts, Deinterleaver::default())?;
     graph.stage(&blocks, Decoder)
 }

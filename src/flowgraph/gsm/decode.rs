@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use num_complex::Complex32;
 
-use super::chains::{decoder, demodulator};
+use super::chains::{decoder, demodulator_with};
 use super::listener::Listener;
 use crate::blocks::{BurstFileSource, Control};
 use crate::cipher::A5Cipher;
 use crate::flowgraph::file::Inputs;
 use crate::flowgraph::{Graph, WrongCall};
 use crate::gsm::mobile::Follower;
-use crate::gsm::modem::estimate_rate;
+use crate::gsm::modem::{UplinkReader, estimate_rate};
 use crate::io::recording::{Format, Recording};
 use crate::keys::{Card, KeyFile};
 use crate::report::{CellSummary, InputSummary, Summary, Verdict};
@@ -34,6 +34,9 @@ pub struct DecodeOptions {
     pub keys: Option<PathBuf>,
     /// The cipher of a dedicated channel.
     pub kc: Option<A5Cipher>,
+    /// A recording of the uplink that began at the same instant, in the same format and at the same
+    /// rate, one duplex distance below.
+    pub uplink: Option<PathBuf>,
     /// Stops the work, and shows its progress.
     pub control: Control,
 }
@@ -53,6 +56,16 @@ pub fn decode(path: &Path, out: &Path, options: &DecodeOptions) -> Result<Summar
     let centre_hz = options.centre_hz.or(info.centre_hz);
     let follower = Follower::new(Card::new(&keys.unwrap_or_default()));
     let follower = follower.with_kc(options.kc.clone()).with_centre(centre_hz);
+    let open = |path: &PathBuf| Recording::open(&inputs.add(path), options.format);
+    let uplink = options.uplink.as_ref().map(open).transpose()?;
+    let follower = follower.with_uplink(uplink.is_some());
+    if (uplink.as_ref())
+        .is_some_and(|uplink| [info.format, uplink.info().format].contains(&Format::Bursts))
+    {
+        return Err(WrongCall::because(
+            "the uplink is read from samples, beside samples of the downlink; neither can be bursts",
+        ));
+    }
     let describe = |recording: &Recording, rate| InputSummary {
         centre_hz,
         ..InputSummary::new(recording, rate)
@@ -82,8 +95,10 @@ pub fn decode(path: &Path, out: &Path, options: &DecodeOptions) -> Result<Summar
         Some(rate) => rate,
         None => probe.missing_rate()?,
     };
+    let reader = |uplink| uplink_reader(uplink, rate, centre_hz, options);
+    let uplink = uplink.map(reader).transpose()?;
     let (samples, source) = graph.source(recording);
-    let bursts = demodulator(&mut graph, &samples, rate)?;
+    let bursts = demodulator_with(&mut graph, &samples, rate, uplink)?;
     let messages = decoder(&mut graph, &bursts, follower)?;
     let listener = graph.sink(&messages, Listener::create(out, &inputs)?)?;
     let mut finished = graph.run()?;
@@ -101,8 +116,34 @@ pub fn decode(path: &Path, out: &Path, options: &DecodeOptions) -> Result<Summar
     finished.check().map(|()| summary)
 }
 
+fn uplink_reader(
+    mut recording: Recording,
+    rate: f64,
+    centre_hz: Option<f64>,
+    options: &DecodeOptions,
+) -> Result<UplinkReader> {
+    let own = recording.info().rate.filter(|_| options.rate.is_none());
+    if let Some(own) = own.filter(|own| (own / rate - 1.0).abs() > 1e-6) {
+        return Err(WrongCall::because(format!(
+            "the uplink has {own:.0} samples a second and the downlink {rate:.0}; record both at one rate"
+        )));
+    }
+    let control = options.control.clone();
+    let pull = move |samples: &mut Vec<Complex32>| {
+        let old = samples.len();
+        samples.resize(old + (1 << 14), Complex32::ZERO);
+        let count = recording.read(&mut samples[old..]).unwrap_or_else(|error| {
+            control.fail(anyhow::Error::new(error).context("cannot read the uplink"));
+            0
+        });
+        samples.truncate(old + count);
+        count > 0
+    };
+    UplinkReader::new(rate, centre_hz, Box::new(pull)).map_err(WrongCall::because)
+}
+
 /// The start of a recording, for the questions that a failure raises.
-struct Probe<'a> {
+pub(super) struct Probe<'a> {
     path: &'a Path,
     format: Option<Format>,
     /// Kept from the outset only where the recording cannot be opened twice.
@@ -110,7 +151,7 @@ struct Probe<'a> {
 }
 
 impl<'a> Probe<'a> {
-    fn new(path: &'a Path, format: Option<Format>, recording: &mut Recording) -> Result<Self> {
+    pub fn new(path: &'a Path, format: Option<Format>, recording: &mut Recording) -> Result<Self> {
         let once = recording.info().samples.is_none() || path == Path::new("-");
         let samples = once
             .then(|| recording.peek(PROBE).map(<[_]>::to_vec))
@@ -133,7 +174,7 @@ impl<'a> Probe<'a> {
         Ok(self.samples.as_deref().unwrap_or_default())
     }
 
-    fn missing_rate(&mut self) -> Result<f64> {
+    pub fn missing_rate(&mut self) -> Result<f64> {
         let name = self.path.display().to_string();
         let samples = self.samples()?;
         // Any rate will do to report that there is nothing.

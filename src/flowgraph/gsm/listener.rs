@@ -2,18 +2,14 @@
 
 use std::collections::HashMap;
 use std::path::Path;
-use std::time::Duration;
 
 use anyhow::Result;
 
+use super::packets;
 use crate::blocks::Sink;
 use crate::flowgraph::file::Inputs;
 use crate::flowgraph::results::Results;
-use crate::gsm::{
-    CellId, Combination, Direction, Event, FRAME_RATE, Item, LogicalChannel, Message, Note,
-    Payload, Time,
-};
-use crate::io::pcap::{Gsmtap, GsmtapChannel};
+use crate::gsm::{CellId, Event, Item, Message, Note, Payload, Time};
 use crate::report::Summary;
 use crate::report::gsm::{Stream, Tally};
 
@@ -43,52 +39,33 @@ impl Listener {
         Ok(summary)
     }
 
-    fn capture(
-        &mut self,
-        Message {
-            link,
-            time,
-            channel,
-            payload,
-        }: &Message,
-    ) -> Result<()> {
-        let Payload::Frame(frame) = payload else {
-            return Ok(());
-        };
-        let (channel, subslot) = match (*channel, link.combination) {
-            (LogicalChannel::Bcch, _) => (GsmtapChannel::Bcch, 0),
-            (LogicalChannel::Ccch(block), _) => (GsmtapChannel::Ccch, block),
-            (LogicalChannel::Sdcch(number), Combination::Sdcch4) => (GsmtapChannel::Sdcch4, number),
-            (LogicalChannel::Sdcch(number), _) => (GsmtapChannel::Sdcch8, number),
-            (LogicalChannel::Sacch(number), Combination::Sdcch4) => {
-                (GsmtapChannel::SacchSdcch4, number)
-            }
-            (LogicalChannel::Sacch(number), Combination::Sdcch8) => {
-                (GsmtapChannel::SacchSdcch8, number)
-            }
-            (LogicalChannel::Sacch(_), _) => (GsmtapChannel::SacchTch, 0),
-            (LogicalChannel::Traffic, _) => (GsmtapChannel::Facch, 0),
-        };
-        let header = Gsmtap {
-            arfcn: link.carriers.arfcn(time.frame_number()),
-            uplink: link.direction == Direction::Uplink,
-            timeslot: link.timeslot,
-            subslot,
-            frame_number: time.frame_number().get(),
-            channel,
-            snr_db: 0,
-        };
-        let frames = *time - *self.starts.entry(link.cell).or_insert(*time);
-        let since = Duration::from_secs_f64(frames.max(0) as f64 / FRAME_RATE);
-        Ok(self.results.capture.gsmtap(since, &header, frame)?)
+    /// For a mobile that moves: all that it hears of a call, in whatever cell, is one call.
+    pub fn roaming(mut self, roaming: bool) -> Self {
+        self.tally.roaming = roaming;
+        self
+    }
+
+    fn frames_since_start(&mut self, cell: CellId, time: Time) -> i64 {
+        time - *self.starts.entry(cell).or_insert(time)
+    }
+
+    fn capture(&mut self, message: &Message) -> Result<()> {
+        let frames = self.frames_since_start(message.link.cell, message.time);
+        packets::write_frame(&mut self.results.capture, frames, message)
     }
 
     fn message(&mut self, message: &Message) -> Result<()> {
         let missing = self.tally.message(message);
         if let Payload::Speech(frame) = &message.payload {
-            let stream = Stream::of(&message.link);
+            let stream = self.tally.stream(&message.link);
             let writer = self.results.speech(stream, || match stream {
                 Stream::Group(_, call) => format!("call-{}", call.reference),
+                Stream::GroupUplink(_, call) => format!("call-{}-uplink", call.reference),
+                Stream::Dedicated {
+                    timeslot,
+                    uplink: true,
+                    ..
+                } => format!("dedicated-ts{timeslot}-uplink"),
                 Stream::Dedicated { timeslot, .. } => format!("dedicated-ts{timeslot}"),
             })?;
             writer.lost(missing)?;
@@ -111,8 +88,13 @@ impl Sink for Listener {
                 }
                 Item::Note(Note::Event(event)) => {
                     self.tally.event(event);
-                    if let Event::Common(message) = &**event {
-                        self.capture(message)?;
+                    match &**event {
+                        Event::Common(message) => self.capture(message)?,
+                        Event::AccessBurst(burst) => {
+                            let frames = self.frames_since_start(burst.cell, burst.time);
+                            packets::write_access(&mut self.results.capture, frames, burst)?;
+                        }
+                        _ => {}
                     }
                 }
                 Item::Note(_) => {}

@@ -9,6 +9,7 @@ use serde::Deserialize;
 use super::calls::{CallTable, CellTable, NetworkKeys};
 use super::chains::{self, decoder, demodulator};
 use super::listener::Listener;
+use super::scene::{MobileTable, NetworkTable, TrainTable};
 use crate::blocks::BurstFileSink;
 use crate::cipher::A5;
 use crate::dsp::Signal;
@@ -36,13 +37,18 @@ pub(crate) struct GsmFlowgraph {
     pub call: Vec<CallTable>,
     pub output: Option<OutputTable>,
     pub receiver: Vec<ReceiverTable>,
+    pub network: NetworkTable,
+    pub neighbour: Vec<CellTable>,
+    pub mobile: Vec<MobileTable>,
+    pub train: Vec<TrainTable>,
+    pub uplink: Option<OutputTable>,
 }
 
 /// A receiver with its card and its folder.
-struct Receiver {
-    table: ReceiverTable,
-    card: Card,
-    folder: PathBuf,
+pub(super) struct Receiver {
+    pub table: ReceiverTable,
+    pub card: Card,
+    pub folder: PathBuf,
 }
 
 impl Receiver {
@@ -75,12 +81,16 @@ impl GsmFlowgraph {
             },
             None => NetworkKeys::generate(&self.call, self.key_seed(options))?,
         };
+        if self.is_scene() {
+            return self.run_scene(&keys, inputs, options);
+        }
         let schedule = Schedule::new(self.cell.cell()?, keys.calls(&self.call, inputs)?)
-            .map_err(WrongCall::because)?;
+            .map_err(WrongCall::because)?
+            .with_faults(self.network.faults(keys.throw_away)?);
         let (modulator, signal) =
             chains::modulator(&schedule, self.rate.map_or(DEFAULT_RATE, |rate| rate.0))?;
         let out = options.out.as_deref();
-        let receivers = self.receivers(&keys, out, inputs)?;
+        let receivers = self.receivers(&self.receiver, &keys, out, inputs)?;
         out.map(create_folder).transpose()?;
         let text = format!(
             "A GSM cell with group calls, made by groupwave on ARFCN {}.",
@@ -91,13 +101,14 @@ impl GsmFlowgraph {
             .as_ref()
             .map(|output| output.create(out, signal, text, inputs))
             .transpose()?;
-        let schedule = schedule.with_keys(keys.set_up(&self.call)?);
+        let mut schedule = schedule.with_keys(keys.set_up(&self.call)?);
 
         let mut graph = Graph::new(&options.control);
         options
             .control
             .expect((schedule.end() - schedule.start()) as u64);
         let (frames, clock) = chains::frames(&mut graph, &schedule)?;
+        schedule.forget_keys();
         let (mut burst_file, mut recording, mut listeners) = (None, None, Vec::new());
         match writer {
             Some(writer) if writer.format() == Format::Bursts => {
@@ -148,17 +159,18 @@ impl GsmFlowgraph {
     }
 
     /// Throw-away keys repeat with the seed only where the signal stays inside the simulation.
-    fn key_seed(&self, options: &RunOptions) -> Option<u64> {
-        self.output.is_none().then_some(options.seed)
+    pub(super) fn key_seed(&self, options: &RunOptions) -> Option<u64> {
+        (self.output.is_none() && self.uplink.is_none()).then_some(options.seed)
     }
 
-    fn receivers(
+    pub(super) fn receivers(
         &self,
+        tables: &[ReceiverTable],
         keys: &NetworkKeys,
         out: Option<&Path>,
         inputs: &mut Inputs,
     ) -> Result<Vec<Receiver>> {
-        let tables = ReceiverTable::expand(&self.receiver)?;
+        let tables = ReceiverTable::expand(tables)?;
         match &self.output {
             None if tables.is_empty() => {
                 return Err(WrongCall::because(
@@ -195,7 +207,7 @@ impl GsmFlowgraph {
 }
 
 /// What was sent before the frame `end`.
-fn report(schedule: &Schedule, end: Time) -> RunReport {
+pub(super) fn report(schedule: &Schedule, end: Time) -> RunReport {
     let mut report = RunReport::default();
     for scheduled in schedule.calls() {
         let call = &scheduled.call;
@@ -253,7 +265,7 @@ fn describe(ScheduledCall { call, carriers, .. }: &ScheduledCall) -> String {
     )
 }
 
-fn write_sent(
+pub(super) fn write_sent(
     folder: &Path,
     schedule: &Schedule,
     end: Time,

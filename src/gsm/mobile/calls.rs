@@ -2,13 +2,16 @@
 
 use std::sync::Arc;
 
-use super::follower::{LinkIds, Output};
+use super::follower::{LinkIds, Output, Scope};
 use super::history::{HeldFrame, History, Route};
 use super::placement::Placement;
+use super::signalling::{Signal, SignallingReader};
 use crate::gsm::signalling::{CallId, CallInfo, ChannelDescription, Notification};
 use crate::gsm::time::frames;
-use crate::gsm::{Access, Carriers, CellId, Ciphering, Combination, Event, Item, Link, Note, Time};
-use crate::keys::{Card, CellGlobalCount, Cgi, VkId, VstkRand};
+use crate::gsm::{
+    Access, Carriers, CellId, Ciphering, Combination, Direction, Event, Item, Link, Note, Time,
+};
+use crate::keys::{Card, CellGlobalCount, Cgi, Service, VkId, VstkRand};
 
 /// A call is over when this many notifications, over this many frames, have not named it.
 const UNNAMED: (u64, u64) = (24, frames(5.0) as u64);
@@ -26,11 +29,14 @@ struct Tuning {
 }
 
 #[derive(Debug)]
-struct Call {
+pub(super) struct Call {
     id: CallId,
     info: Option<CallInfo>,
     vstk_rand: Option<VstkRand>,
     amr: bool,
+    /// Where its channel was first announced, and whether the NCH has named it.
+    heard_on: Option<&'static str>,
+    on_nch: bool,
     /// The serial of the frame that last named it, and the number of that notification.
     named: (u64, u64),
     /// The serial from which held bursts may be its own.
@@ -39,6 +45,14 @@ struct Call {
     tuning: Option<Tuning>,
     /// One for each key that may be the right one.
     routes: Vec<Route>,
+    facch: SignallingReader,
+}
+
+/// A call that a mobile could listen to.
+pub(super) struct Offer<'a> {
+    pub info: &'a CallInfo,
+    pub link: &'a Arc<Link>,
+    pub heard_on: &'static str,
 }
 
 impl Call {
@@ -52,7 +66,7 @@ impl Call {
                 .drain(..)
                 .map(|route| Item::Note(Note::Close(route.link.id))),
         );
-        self.tuning = None;
+        (self.tuning, self.facch) = (None, SignallingReader::default());
     }
 }
 
@@ -62,6 +76,7 @@ pub(super) struct Context<'a> {
     pub time: Time,
     pub cgi: Option<Cgi>,
     pub card: &'a Card,
+    pub scope: Scope,
     pub history: &'a History,
     pub placement: &'a mut Placement,
     pub ids: &'a mut LinkIds,
@@ -82,12 +97,37 @@ impl Calls {
         self.calls.is_empty()
     }
 
+    pub fn offers(&self) -> impl Iterator<Item = Offer<'_>> {
+        self.calls.iter().filter_map(|call| {
+            Some(Offer {
+                info: call.info.as_ref()?,
+                link: &call.routes.first()?.link,
+                heard_on: call.heard_on?,
+            })
+        })
+    }
+
+    pub fn forget(&mut self, id: CallId, output: &mut Output) {
+        self.end(|call| call.id == id, output);
+    }
+
+    /// The FACCH frames that end in the newest frame of `history`, on any call's downlink.
+    pub fn read_facch(&mut self, history: &History) -> Vec<Signal> {
+        let mut signals = Vec::new();
+        for Call { routes, facch, .. } in &mut self.calls {
+            let downlinks =
+                (routes.iter()).filter(|route| route.link.direction == Direction::Downlink);
+            signals.extend(downlinks.filter_map(|route| facch.read(history, route, false)));
+        }
+        signals
+    }
+
     /// Takes in a notification that started at `time` and ended in frame `serial`.
     pub fn notified(
         &mut self,
         notification: Notification,
-        time: Time,
-        serial: u64,
+        channel_name: &'static str,
+        (time, serial): (Time, u64),
         output: &mut Output,
     ) {
         self.notifications += 1;
@@ -107,11 +147,14 @@ impl Calls {
                     info: None,
                     vstk_rand: None,
                     amr: false,
+                    heard_on: None,
+                    on_nch: false,
                     named: (0, 0),
                     since: 0,
                     access: None,
                     tuning: None,
                     routes: Vec::new(),
+                    facch: SignallingReader::default(),
                 });
             }
             if let Some(call) = self.calls.iter_mut().find(|call| call.id == named.id) {
@@ -121,6 +164,8 @@ impl Calls {
                     call.named.0
                 };
                 call.since = call.since.max(since).max(followed_until);
+                call.heard_on = call.heard_on.or(named.info.as_ref().map(|_| channel_name));
+                call.on_nch |= channel_name == "NCH";
                 call.info = named.info.or(call.info.take());
                 call.vstk_rand = named.vstk_rand.or(call.vstk_rand);
                 call.amr |= notification.amr;
@@ -135,7 +180,7 @@ impl Calls {
     }
 
     /// Forgets the calls that are `over`, and gives the serial at which one was last named.
-    fn end(&mut self, over: impl FnMut(&mut Call) -> bool, output: &mut Output) -> u64 {
+    pub fn end(&mut self, over: impl FnMut(&mut Call) -> bool, output: &mut Output) -> u64 {
         let ended = self.calls.extract_if(.., over).map(|mut call| {
             call.close(output);
             call.named.0
@@ -168,7 +213,11 @@ impl Calls {
                 vstk_rand: call.vstk_rand,
                 amr: call.amr,
                 access,
+                heard_on: call.heard_on.unwrap_or_default(),
             }));
+            if context.scope.steered {
+                continue;
+            }
             let held = context
                 .history
                 .frames
@@ -181,7 +230,14 @@ impl Calls {
     }
 
     /// Gives each link its burst of a new frame.
-    pub fn route(&self, frame: &HeldFrame, output: &mut Output) {
+    pub fn route(&mut self, frame: &HeldFrame, output: &mut Output) {
+        // One that the NCH never names may be announced only once, and lasts while it is sent.
+        for call in self.calls.iter_mut().filter(|call| !call.on_nch) {
+            let burst = call.routes.first().and_then(|route| frame.burst(route));
+            if burst.is_some_and(|burst| burst.bits.iter().any(|&soft| soft != 0)) {
+                call.named.0 = frame.serial;
+            }
+        }
         let routes = self.calls.iter().flat_map(|call| &call.routes);
         output.extend(
             routes
@@ -240,7 +296,7 @@ fn open(call: &mut Call, tuning: Tuning, context: &mut Context, output: &mut Out
         call.since = 0;
     }
     call.close(output);
-    let cipherings = tuning.key.map_or(
+    let mut cipherings = tuning.key.map_or(
         vec![Ciphering::Clear],
         |(vk_id, vstk_rand, cgi, first_count)| {
             let keys = (context.card).short_term_keys(
@@ -263,6 +319,18 @@ fn open(call: &mut Call, tuning: Tuning, context: &mut Context, output: &mut Out
         Some(Ciphering::Clear) => Access::Clear,
         Some(ciphering) => Access::Keyed(ciphering.algorithm()),
     };
+    if let Some(mut stale) = cipherings
+        .first()
+        .filter(|_| context.scope.doubtful)
+        .cloned()
+        && let Ciphering::Group { first_count, .. } = &mut stale
+    {
+        *first_count = CellGlobalCount::new(first_count.get() + 3);
+        cipherings.push(stale);
+    }
+    if context.scope.doubtful && tuning.key.is_some() {
+        cipherings.push(Ciphering::Clear);
+    }
     call.routes
         .extend(cipherings.into_iter().map(|ciphering| Route {
             link: Arc::new(Link {
@@ -275,6 +343,18 @@ fn open(call: &mut Call, tuning: Tuning, context: &mut Context, output: &mut Out
             }),
             beacon: tuning.beacon,
         }));
+    if context.scope.uplink && call.id.service == Service::Vgcs {
+        let twin = |Route { link, beacon }: &Route| {
+            let (id, beacon) = (context.ids.next(), *beacon);
+            let link = Arc::new(Link {
+                id,
+                ..link.twin(Direction::Uplink)
+            });
+            Route { link, beacon }
+        };
+        let twins: Vec<Route> = call.routes.iter().map(twin).collect();
+        call.routes.extend(twins);
+    }
     call.tuning = Some(tuning);
     access
 }

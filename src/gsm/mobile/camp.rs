@@ -7,10 +7,11 @@ use super::dedicated::Dedicated;
 use super::follower::{Keys, LinkIds, Output};
 use super::history::{HeldFrame, History, Route};
 use super::placement::Placement;
+use super::signalling::Signal;
 use crate::dsp::decibels;
 use crate::gsm::coding::{Decoder, Deinterleaver, sch};
 use crate::gsm::modem::{Content, SoftBurst};
-use crate::gsm::signalling::Broadcast;
+use crate::gsm::signalling::{Broadcast, in_band};
 use crate::gsm::{CellId, Event, Link, LogicalChannel, Message, Payload, Time};
 use crate::keys::Cgi;
 
@@ -18,18 +19,20 @@ use crate::keys::Cgi;
 pub(super) struct Camp {
     cell: CellId,
     pub bsic: Option<u8>,
-    cgi: Option<Cgi>,
+    pub cgi: Option<Cgi>,
+    /// The BCCH carriers that it lists.
+    pub neighbours: Vec<u16>,
     has_nch: Option<bool>,
     combined: bool,
     pub placement: Placement,
     /// Timeslot 0 is decoded here and not further down, since it says what the rest is.
     common: Route,
     common_blocks: Deinterleaver,
-    calls: Calls,
+    pub calls: Calls,
     dedicated: Dedicated,
     /// The frame whose bursts are coming in.
     frame: HeldFrame,
-    history: History,
+    pub history: History,
     /// Sums over timeslot 0.
     signal: f64,
     noise: f64,
@@ -41,6 +44,7 @@ impl Camp {
             cell,
             bsic: None,
             cgi: None,
+            neighbours: Vec::new(),
             has_nch: None,
             combined: false,
             placement: Placement::default(),
@@ -77,19 +81,40 @@ impl Camp {
         let mut frame = std::mem::take(&mut self.frame);
         (frame.time, self.frame.serial) = (time, frame.serial + 1);
         self.label_common();
-        self.calls.route(&frame, output);
+        if !keys.scope.steered {
+            self.calls.route(&frame, output);
+        }
         if let Some(kc) = &keys.dedicated {
             (self.dedicated).route(&frame, (&self.common.link, self.combined), kc, ids, output);
         }
-        let learnt = self.read_common(&frame, output);
+        let mut learnt = self.read_common(&frame, output);
         // A cell without an NCH has no group calls to hold bursts for.
         match self.has_nch == Some(false) && self.calls.is_empty() {
             true => self.history = History::default(),
             false => self.history.push(frame),
         }
+        if !keys.scope.steered {
+            for signal in self.calls.read_facch(&self.history) {
+                learnt |= self.hear_facch(&signal, output);
+            }
+        }
         if learnt {
             self.follow(keys, ids, false, output);
         }
+    }
+
+    /// Takes in a Notification/FACCH, and says whether the frame was one.
+    pub fn hear_facch(&mut self, signal: &Signal, output: &mut Output) -> bool {
+        let notification = in_band::parse_facch(&signal.frame, signal.time);
+        let notification = notification.filter(|_| signal.channel == LogicalChannel::Traffic);
+        let when = (signal.time, self.frame.serial.saturating_sub(1));
+        (notification.map(|notification| self.calls.notified(notification, "FACCH", when, output)))
+            .is_some()
+    }
+
+    /// The ARFCN of the BCCH carrier, or 0 if there is no telling.
+    pub fn beacon(&self) -> u16 {
+        self.common.beacon
     }
 
     /// Keeps the ARFCN and training sequence of the common link as well known as they are.
@@ -126,14 +151,22 @@ impl Camp {
             }
             Some(Broadcast::Notification(notification)) => {
                 self.calls
-                    .notified(notification, time, frame.serial, output);
+                    .notified(notification, "NCH", (time, frame.serial), output);
+            }
+            Some(Broadcast::Paging(notification)) => {
+                self.calls
+                    .notified(notification, "PCH", (time, frame.serial), output);
+            }
+            Some(Broadcast::Si2 { neighbours }) => {
+                self.neighbours = neighbours;
+                return false;
             }
             None => return false,
         }
         true
     }
 
-    fn follow(&mut self, keys: &Keys, ids: &mut LinkIds, last: bool, output: &mut Output) {
+    pub fn follow(&mut self, keys: &Keys, ids: &mut LinkIds, last: bool, output: &mut Output) {
         let mut context = Context {
             cell: self.cell,
             time: self
@@ -144,6 +177,7 @@ impl Camp {
                 .unwrap_or_default(),
             cgi: self.cgi,
             card: &keys.card,
+            scope: keys.scope,
             history: &self.history,
             placement: &mut self.placement,
             ids,

@@ -6,7 +6,7 @@ use super::follower::{LinkIds, Output};
 use super::history::{HeldFrame, Route};
 use crate::cipher::A5Cipher;
 use crate::gsm::band::arfcn_beside;
-use crate::gsm::{Carriers, Ciphering, Combination, Item, Link};
+use crate::gsm::{Carriers, Ciphering, Combination, Direction, Item, Link};
 
 #[derive(Debug, Default)]
 pub(super) struct Dedicated {
@@ -28,6 +28,7 @@ impl Dedicated {
         for burst in frame.bursts.iter().filter(|burst| burst.distinct) {
             // A connection starts in clear. Speech in clear would be anyone's, and is left alone.
             let readings: &[_] = match (burst.carrier, burst.timeslot) {
+                _ if burst.is_uplink() => &[(Sdcch8, true), (TchF, true)],
                 (0, 0) if combined => &[(Sdcch4, true), (Sdcch4, false)],
                 (0, 0) => &[(Sdcch4, true)],
                 _ => &[(Sdcch8, true), (Sdcch8, false), (TchF, true)],
@@ -42,6 +43,11 @@ impl Dedicated {
                     let beacon = common.carriers.arfcns()[0];
                     let link = Arc::new(Link {
                         carriers: Carriers::fixed(arfcn_beside(beacon, burst.carrier)),
+                        direction: if burst.is_uplink() {
+                            Direction::Uplink
+                        } else {
+                            Direction::Downlink
+                        },
                         timeslot: burst.timeslot,
                         combination,
                         ciphering: if ciphered {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::camp::Camp;
+use super::signalling::Signal;
 use crate::cipher::A5Cipher;
 use crate::gsm::burst::Soft;
 use crate::gsm::modem::SoftBurst;
@@ -25,18 +26,29 @@ impl LinkIds {
 pub(super) struct Keys {
     pub card: Card,
     pub dedicated: Option<A5Cipher>,
+    pub scope: Scope,
 }
 
-/// Reads each cell's system information and notifications, and follows every call that is in clear
-/// or that the card has a key for.
+/// Which links are opened for a call, beside its downlink under the card's keys.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Scope {
+    /// Links are opened and given no bursts: a mobile picks one and routes those itself.
+    pub steered: bool,
+    pub uplink: bool,
+    /// Also the V_Kc of the count before, and no key at all, which a faulty network may use.
+    pub doubtful: bool,
+}
+
+/// Reads each cell's system information and notifications, on the NCH, the paging channel and the
+/// FACCH, and follows every call that is in clear or that the card has a key for.
 ///
 /// Bursts are held for ten seconds, so a call is given from its first burst even if its key is
 /// known only later.
 pub struct Follower {
-    keys: Keys,
+    pub(super) keys: Keys,
     centre_hz: Option<f64>,
-    cells: BTreeMap<CellId, Camp>,
-    ids: LinkIds,
+    pub(super) cells: BTreeMap<CellId, Camp>,
+    pub(super) ids: LinkIds,
 }
 
 impl Follower {
@@ -46,6 +58,7 @@ impl Follower {
             keys: Keys {
                 card,
                 dedicated: None,
+                scope: Scope::default(),
             },
             centre_hz: None,
             cells: BTreeMap::new(),
@@ -63,6 +76,51 @@ impl Follower {
     pub fn with_centre(mut self, centre_hz: Option<f64>) -> Self {
         self.centre_hz = centre_hz;
         self
+    }
+
+    /// Also follows the uplink of each group call, whose bursts must be in the stream.
+    pub(crate) fn with_uplink(mut self, uplink: bool) -> Self {
+        self.keys.scope.uplink = uplink;
+        self
+    }
+
+    /// Also tries each ciphered call under the previous count's V_Kc, and in clear.
+    pub(crate) fn doubtful(mut self) -> Self {
+        self.keys.scope.doubtful = true;
+        self
+    }
+
+    pub(super) fn steered(mut self) -> Self {
+        self.keys.scope.steered = true;
+        self
+    }
+
+    /// Takes a frame that a mobile has read on its own channel.
+    pub(super) fn hear_facch(&mut self, cell: CellId, signal: &Signal, output: &mut Output) {
+        if let Some(camp) = self.cells.get_mut(&cell)
+            && camp.hear_facch(signal, output)
+        {
+            camp.follow(&self.keys, &mut self.ids, false, output);
+        }
+    }
+
+    /// Closes every link, and drops all that is known of the cells.
+    pub(super) fn forget(&mut self, output: &mut Output) {
+        for mut camp in std::mem::take(&mut self.cells).into_values() {
+            camp.calls.end(|_| true, output);
+        }
+    }
+
+    /// Gives an access burst, whose carrier was counted from 0, its ARFCN.
+    fn labelled(&self, note: &Note) -> Item<Burst<Soft>> {
+        if let Note::Event(event) = note
+            && let Event::AccessBurst(mut burst) = **event
+            && let Some(camp) = self.cells.get(&burst.cell)
+        {
+            burst.arfcn = (burst.arfcn + camp.beacon()) % 1024;
+            return Event::AccessBurst(burst).into();
+        }
+        Item::Note(note.clone())
     }
 
     fn camp(&mut self, cell: CellId) -> &mut Camp {
@@ -110,7 +168,7 @@ impl Stage for Follower {
                 Item::Data(burst) => self.camp(burst.cell).add(burst),
                 Item::Note(note) => {
                     self.note(note, output);
-                    output.push(Item::Note(note.clone()));
+                    output.push(self.labelled(note));
                 }
             }
         }

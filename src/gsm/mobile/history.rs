@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use crate::gsm::band::carriers_between;
 use crate::gsm::burst::{PAYLOAD_BITS, Soft};
-use crate::gsm::modem::{Content, SoftBurst};
+use crate::gsm::modem::{Content, SoftBurst, UPLINK};
 use crate::gsm::time::frames;
-use crate::gsm::{Burst, Link, Time};
+use crate::gsm::{Burst, Direction, Link, Time};
 
 /// Frames that are held. With seven calls on one NCH block, each is announced six times in that.
 const MOST_FRAMES: usize = frames(10.0) as usize;
@@ -21,6 +21,12 @@ pub(super) struct HeldBurst {
     /// Whether it stands out of the noise, so that it surely is a burst.
     pub distinct: bool,
     bits: [Soft; PAYLOAD_BITS],
+}
+
+impl HeldBurst {
+    pub fn is_uplink(&self) -> bool {
+        self.carrier > UPLINK / 2
+    }
 }
 
 #[derive(Debug, Default)]
@@ -63,7 +69,8 @@ impl HeldFrame {
     pub fn burst(&self, Route { link, beacon }: &Route) -> Option<Burst<Soft>> {
         link.locate(self.time)
             .filter(|_| self.inside[usize::from(link.timeslot)])?;
-        let carrier = carriers_between(*beacon, link.carriers.arfcn(self.time.frame_number()));
+        let carrier = carriers_between(*beacon, link.carriers.arfcn(self.time.frame_number()))
+            + UPLINK * i16::from(link.direction == Direction::Uplink);
         Some(Burst {
             link: link.clone(),
             time: self.time,
@@ -81,6 +88,15 @@ pub(super) struct History {
 }
 
 impl History {
+    /// A frame since the last jump in time.
+    pub fn at(&self, time: Time) -> Option<&HeldFrame> {
+        let age = usize::try_from(self.frames.back()?.time - time).ok()?;
+        self.frames
+            .iter()
+            .nth_back(age)
+            .filter(|frame| frame.time == time)
+    }
+
     pub fn push(&mut self, mut frame: HeldFrame) {
         // The common channels have been read already.
         frame

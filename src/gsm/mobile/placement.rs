@@ -49,7 +49,7 @@ impl Placement {
         let recent = || history.frames.iter().rev().take(MOST);
         let beside = || {
             let bursts = recent().flat_map(|frame| &frame.bursts);
-            bursts.filter(|burst| burst.distinct && burst.carrier != 0)
+            bursts.filter(|burst| burst.distinct && burst.carrier != 0 && !burst.is_uplink())
         };
         if let (&[only], None) = (carriers.arfcns(), beside().nth(recent().len() / 16)) {
             return Some(only);

@@ -50,17 +50,19 @@ pub(super) struct Lock {
     pub last: Option<Settled>,
     /// How often the timing jumped.
     pub relocks: u32,
+    most_waiting: usize,
 }
 
 impl Lock {
-    /// For a carrier whose samples start at `position`.
-    pub fn new(position: f64) -> Self {
+    /// For a carrier whose samples start at `position`. With `prompt`, no frame waits for an SCH.
+    pub fn new(position: f64, prompt: bool) -> Self {
         Self {
             locked: None,
             next_search: position,
             settled_until: position - FRAME,
             last: None,
             relocks: 0,
+            most_waiting: if prompt { 0 } else { MOST_WAITING },
         }
     }
 
@@ -126,7 +128,7 @@ impl Lock {
         let timing = locked.tracker.timing;
         locked.waiting.push_back((timing, fit));
         locked.tracker.step(1);
-        let mut count = locked.waiting.len().saturating_sub(MOST_WAITING);
+        let mut count = locked.waiting.len().saturating_sub(self.most_waiting);
         if is_sch(timing.time) && locked.confirms(finder, tape, timing) {
             (locked.misses, count) = (0, usize::MAX);
         } else if is_sch(timing.time) {

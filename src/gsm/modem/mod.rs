@@ -1,5 +1,6 @@
 //! GMSK (TS 45.004): from bursts to samples, and from samples to soft bursts.
 
+mod access;
 mod activity;
 mod channelizer;
 mod cutter;
@@ -8,16 +9,20 @@ mod finder;
 mod gmsk;
 mod lock;
 mod modulator;
+mod paced;
 mod rate;
 mod synchroniser;
 mod tracker;
+mod uplink;
 
 pub use channelizer::{Baseband, Channelizer};
 pub use equaliser::{Content, Equaliser, FrameSamples, SoftBurst};
 pub use gmsk::interferer;
 pub use modulator::{AMPLITUDE, CarrierFrame, Modulator, TdmaFrame};
+pub(crate) use paced::Paced;
 pub use rate::estimate_rate;
 pub use synchroniser::Synchroniser;
+pub(crate) use uplink::{Place, UPLINK, UPLINK_LAG, UplinkReader, UplinkSynchroniser};
 
 use super::SYMBOL_RATE;
 

@@ -8,7 +8,7 @@ use super::gmsk::Gmsk;
 use super::{RateError, check_rate};
 use crate::dsp::Mixer;
 use crate::gsm::band::CARRIER_SPACING;
-use crate::gsm::burst::{BURST_BITS, BurstBits};
+use crate::gsm::burst::{ACCESS_BITS, BURST_BITS, BurstBits, OFF};
 use crate::gsm::{FRAME_SYMBOLS, Time};
 use crate::stage::Stage;
 
@@ -88,7 +88,9 @@ fn modulate(carrier: &mut (Gmsk, Mixer), frame: &CarrierFrame, output: &mut Vec<
     }
     let old = output.len();
     carrier.0.modulate(&bits, output);
-    if frame.bursts.contains(&None) {
+    if frame.bursts == [None; 8] {
+        output[old..].fill(Complex32::ZERO);
+    } else if frame.bursts.contains(&None) {
         switch(&frame.bursts, &mut output[old..]);
     }
     carrier.1.mix(&mut output[old..]);
@@ -100,8 +102,10 @@ fn switch(bursts: &[Option<BurstBits>; 8], samples: &mut [Complex32]) {
     for (n, sample) in samples.iter_mut().enumerate() {
         let symbol = n as f32 * symbols_a_sample;
         let timeslot = ((symbol / 156.25) as usize).min(7);
-        let middle = (slot_start(timeslot) + 2 + BURST_BITS / 2) as f32;
-        let outside = (symbol - middle).abs() - (BURST_BITS / 2) as f32;
+        let short = matches!(bursts[timeslot], Some([.., OFF]));
+        let half = if short { ACCESS_BITS } else { BURST_BITS } / 2;
+        let middle = (slot_start(timeslot) + 2 + half) as f32;
+        let outside = (symbol - middle).abs() - half as f32;
         if bursts[timeslot].is_none() || outside >= 4.0 {
             *sample = Complex32::ZERO;
         } else if outside > 0.0 {

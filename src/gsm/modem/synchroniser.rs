@@ -62,6 +62,8 @@ pub struct Synchroniser {
     cells: CellId,
     /// Where the stream ends, in symbols.
     end: f64,
+    timed: bool,
+    prompt: bool,
 }
 
 impl Synchroniser {
@@ -74,6 +76,18 @@ impl Synchroniser {
             sides: Vec::new(),
             cells: 0,
             end: f64::INFINITY,
+            timed: false,
+            prompt: false,
+        }
+    }
+
+    /// Gives an [`Event::Timing`] before each frame. With `prompt`, for a mobile that must answer,
+    /// it gives each frame at once, and so cannot go back over lost samples.
+    pub(crate) fn timed(self, prompt: bool) -> Self {
+        Self {
+            timed: true,
+            prompt,
+            ..self
         }
     }
 
@@ -98,7 +112,7 @@ impl Synchroniser {
         match carrier.beacon {
             true => self.beacons.push(Beacon {
                 channel,
-                lock: Lock::new(self.finder.cutter.position(start)),
+                lock: Lock::new(self.finder.cutter.position(start), self.prompt),
                 cells: Vec::new(),
             }),
             false => self.sides.push(channel),
@@ -162,6 +176,16 @@ impl Synchroniser {
         output: &mut Vec<Item<FrameSamples>>,
     ) {
         let (own, timing) = (&self.beacons[beacon].channel, frame.timing);
+        if self.timed {
+            output.push(Item::from(Event::Timing {
+                cell,
+                bsic: frame.bsic,
+                time: timing.time,
+                position: timing.position,
+                offset_hz: own.carrier.hz + timing.hz,
+                swapped: own.carrier.swapped,
+            }));
+        }
         // A clock that runs fast makes the carriers seem closer together.
         let spacing = CARRIER_SPACING * FRAME_SYMBOLS as f64 / timing.period();
         for channel in std::iter::once(own).chain(&self.sides) {

@@ -1,9 +1,23 @@
-//! The network's end: a cell that announces group calls and sends their speech.
+//! The network's end: cells that announce group calls and send their speech, and behind them the
+//! MSC, which sets calls up, gives the uplink to one talker at a time and relays what that says.
 
 mod bss;
+mod connection;
+mod group_channel;
+mod leg;
+mod moves;
+mod msc;
 mod multiplexer;
+mod outbox;
 mod schedule;
+mod security;
+mod talker;
+mod uplink;
+mod vlr;
 
-pub use bss::Network;
+pub use msc::Network;
 pub use multiplexer::Multiplexer;
 pub use schedule::{Call, Cell, Schedule, ScheduleError, ScheduledCall};
+pub(crate) use schedule::{Fault, Notice, Site};
+pub(crate) use uplink::{Duplex, UplinkRouter};
+pub(crate) use vlr::{Policy, Subscription, Vlr};

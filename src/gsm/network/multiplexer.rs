@@ -1,16 +1,19 @@
 //! Builds bursts and puts them in TDMA frames, with FCCH, SCH and dummy bursts around them.
 
 use super::Schedule;
+use crate::gsm::burst::BurstBits;
+use crate::gsm::coding::rach;
 use crate::gsm::coding::sch::{self, Sch};
 use crate::gsm::modem::{CarrierFrame, TdmaFrame};
 use crate::gsm::multiframe::{is_fcch, is_sch};
-use crate::gsm::{Burst, Item, Note, Time, burst};
+use crate::gsm::{Burst, Event, Item, Note, Time, burst};
 use crate::stage::Stage;
 
 /// Gives one [`TdmaFrame`] for each frame of the stream. The BCCH carrier is never off.
 #[derive(Clone, Debug)]
 pub struct Multiplexer {
-    bsic: u8,
+    /// None for a mobile, which sends its own bursts and nothing around them.
+    bsic: Option<u8>,
     /// The frame being filled, the BCCH carrier first.
     carriers: Vec<CarrierFrame>,
 }
@@ -18,24 +21,26 @@ pub struct Multiplexer {
 impl Multiplexer {
     /// For the cell of `schedule`.
     pub fn new(schedule: &Schedule) -> Self {
+        Self::on(schedule.arfcns(), Some(schedule.cell().bsic))
+    }
+
+    /// For a cell with this BSIC, or without one for a mobile.
+    pub(crate) fn on(arfcns: impl Iterator<Item = u16>, bsic: Option<u8>) -> Self {
         let silent = |arfcn| CarrierFrame {
             arfcn,
             bursts: [None; 8],
         };
-        Self {
-            bsic: schedule.cell().bsic,
-            carriers: schedule.arfcns().map(silent).collect(),
-        }
+        let carriers = arfcns.map(silent).collect();
+        Self { bsic, carriers }
     }
 
-    fn place(&mut self, Burst { link, time, bits }: &Burst<u8>) {
-        let arfcn = link.carriers.arfcn(time.frame_number());
+    fn place(&mut self, arfcn: u16, timeslot: u8, bits: BurstBits) {
         if let Some(carrier) = self
             .carriers
             .iter_mut()
             .find(|carrier| carrier.arfcn == arfcn)
         {
-            carrier.bursts[usize::from(link.timeslot)] = Some(burst::normal(bits, link.tsc));
+            carrier.bursts[usize::from(timeslot)] = Some(bits);
         }
     }
 
@@ -44,11 +49,14 @@ impl Multiplexer {
         self.carriers
             .iter_mut()
             .for_each(|carrier| carrier.bursts = [None; 8]);
+        let Some(bsic) = self.bsic else {
+            return TdmaFrame { time, carriers };
+        };
         let beacon = &mut carriers[0].bursts;
         if is_fcch(time) {
             beacon[0] = Some(burst::FREQUENCY_CORRECTION);
         } else if is_sch(time) {
-            let (bsic, frame_number) = (self.bsic, time.frame_number());
+            let frame_number = time.frame_number();
             beacon[0] = Some(burst::synchronisation(&sch::encode(Sch {
                 bsic,
                 frame_number,
@@ -69,7 +77,16 @@ impl Stage for Multiplexer {
     fn process(&mut self, input: &[Self::In], output: &mut Vec<TdmaFrame>) {
         for item in input {
             match item {
-                Item::Data(burst) => self.place(burst),
+                Item::Data(Burst { link, time, bits }) => {
+                    let arfcn = link.carriers.arfcn(time.frame_number());
+                    self.place(arfcn, link.timeslot, burst::normal(bits, link.tsc));
+                }
+                Item::Note(Note::Event(event)) => {
+                    if let Event::AccessBurst(access) = &**event {
+                        let coded = rach::encode(access.octet, access.colour);
+                        self.place(access.arfcn, access.timeslot, burst::access(&coded));
+                    }
+                }
                 Item::Note(Note::Frame(_, time)) => output.push(self.complete(*time)),
                 Item::Note(_) => {}
             }

@@ -14,6 +14,12 @@ pub struct CallId {
     pub service: Service,
 }
 
+impl std::fmt::Display for CallId {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} call {}", self.service, self.reference)
+    }
+}
+
 impl CallId {
     pub(super) fn write(self, bits: &mut BitWriter) {
         bits.field(self.reference, 27)
@@ -158,19 +164,73 @@ impl ChannelDescription {
     /// The channel type of TCH/F.
     pub const TCH_F: u8 = 1;
 
-    fn write(&self, bits: &mut BitWriter) {
+    /// A TCH/F.
+    pub(crate) fn traffic(timeslot: u8, tsc: u8, frequencies: Frequencies) -> Self {
+        Self {
+            channel_type: Self::TCH_F,
+            timeslot,
+            tsc,
+            frequencies,
+        }
+    }
+
+    /// The Channel Description element (clause 10.5.2.5).
+    pub(super) fn octets(&self) -> [u8; 3] {
+        let mut bits = BitWriter::new(&[]);
+        self.write_head(&mut bits);
+        let [first, second, third, ..] = bits.finish().unwrap_or_default();
+        [first, second, third]
+    }
+
+    /// The value of the Mobile Allocation element that goes with it.
+    pub(super) fn mobile_allocation(&self) -> &[u8] {
+        match &self.frequencies {
+            Frequencies::MobileAllocation { map, .. } => map,
+            _ => &[],
+        }
+    }
+
+    pub(super) fn from_octets([first, second, third]: [u8; 3], map: &[u8]) -> Self {
+        let radio = u16::from_be_bytes([second & 15, third]);
+        Self {
+            channel_type: first >> 3,
+            timeslot: first & 7,
+            tsc: second >> 5,
+            frequencies: match second & 0x10 {
+                0 => Frequencies::Fixed(radio & 1023),
+                _ => Frequencies::MobileAllocation {
+                    hsn: third & 63,
+                    maio: (radio >> 6) as u8,
+                    map: map.to_vec(),
+                },
+            },
+        }
+    }
+
+    fn write_head(&self, bits: &mut BitWriter) {
         bits.field(self.channel_type, 5)
             .field(self.timeslot, 3)
             .field(self.tsc, 3);
-        let (hsn, maio, octets) = match &self.frequencies {
-            Frequencies::Fixed(arfcn) => {
-                bits.field(0u8, 3).field(*arfcn, 10).flag(false);
+        match self.frequencies {
+            Frequencies::Fixed(arfcn) => bits.field(0u8, 3).field(arfcn, 10),
+            Frequencies::MobileAllocation { hsn, maio, .. }
+            | Frequencies::ShortList { hsn, maio, .. } => {
+                bits.flag(true).field(maio, 6).field(hsn, 6)
+            }
+        };
+    }
+
+    fn write(&self, bits: &mut BitWriter) {
+        self.write_head(bits);
+        let octets = match &self.frequencies {
+            Frequencies::Fixed(_) => {
+                bits.flag(false);
                 return;
             }
-            Frequencies::MobileAllocation { hsn, maio, map } => (hsn, maio, &map[..]),
-            Frequencies::ShortList { hsn, maio, list } => (hsn, maio, &list[..]),
+            Frequencies::MobileAllocation { map, .. } => &map[..],
+            Frequencies::ShortList { list, .. } => &list[..],
         };
-        bits.flag(true).field(*maio, 6).field(*hsn, 6).flag(true);
+        bits.flag(true);
         match self.frequencies {
             Frequencies::ShortList { .. } => bits.flag(true),
             _ => bits.flag(false).field(octets.len() as u8, 8),

@@ -1,12 +1,22 @@
-//! The radio resource messages of TS 44.018 that announce a cell and its group calls.
+//! The radio resource messages of TS 44.018 that announce a cell and its group calls, and
+//! all that passes between a mobile and the network in one.
 
 mod bits;
 mod call;
+mod elements;
 pub mod frequency_list;
+pub(crate) mod in_band;
+pub(crate) mod lapdm;
+mod layer3;
 mod notification;
 mod system_information;
 
 pub use call::{CallId, CallInfo, ChannelDescription, Frequencies};
+pub(crate) use elements::{
+    Caller, CipheringParameters, Classmark, Destination, GroupKey, Identity, NO_KEY,
+    RequestReference, StampedCount, TalkerPriority,
+};
+pub(crate) use layer3::{ImmediateAssignment, Layer3, Neighbour, cause};
 pub use notification::{Notification, NotifiedCall};
 pub use system_information::{CellParameters, NchPosition};
 
@@ -36,7 +46,7 @@ pub fn fill_frame() -> L2Frame {
     frame(&[&[0x03, 0x03, 0x01]])
 }
 
-/// What a listener needs of a BCCH or CCCH message. Paging, and who is paged, is not read.
+/// What a listener needs of a BCCH or CCCH message. Who is paged is not read.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Broadcast {
@@ -48,6 +58,12 @@ pub enum Broadcast {
         /// None in a cell without group calls.
         nch: Option<NchPosition>,
     },
+    /// System Information Type 2.
+    #[non_exhaustive]
+    Si2 {
+        /// The BCCH carriers to measure.
+        neighbours: Vec<u16>,
+    },
     /// System Information Type 3.
     #[non_exhaustive]
     Si3 {
@@ -58,6 +74,8 @@ pub enum Broadcast {
     },
     /// Notification/NCH.
     Notification(Notification),
+    /// The calls that a Paging Request Type 1 announces.
+    Paging(Notification),
 }
 
 impl Broadcast {
@@ -66,6 +84,10 @@ impl Broadcast {
         match frame[..3] {
             [length, ..] if length & 3 != 1 => None,
             [_, RR, system_information::SI1] => Some(system_information::parse_si1(frame)),
+            [_, RR, system_information::SI2] => Some(Self::Si2 {
+                neighbours: frequency_list::decode(&frame[3..19]),
+            }),
+            [_, RR, 0x21] => in_band::parse_paging(frame).map(Self::Paging),
             [_, RR, system_information::SI3] => Some(system_information::parse_si3(frame)),
             [_, RR, notification::NCH] => Notification::parse(frame).map(Self::Notification),
             _ => None,
@@ -83,7 +105,7 @@ mod tests {
     fn no_frame_makes_the_parser_panic() {
         let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(4);
         let mut parsed = 0;
-        for kind in [0x19, 0x1B, 0x20].repeat(10_000) {
+        for kind in [0x19, 0x1A, 0x1B, 0x20, 0x21].repeat(10_000) {
             let frame = frame(&[&[0x05, RR, kind], &rng.random::<[u8; 20]>()]);
             parsed += usize::from(Broadcast::parse(&frame).is_some());
         }

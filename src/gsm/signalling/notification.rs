@@ -34,11 +34,12 @@ pub struct Notification {
 }
 
 impl Notification {
-    /// The message that announces a call, or the two if one cannot hold it all.
+    /// The message that announces a call, or two if one cannot hold it all or `split` says so.
     pub(crate) fn announce(
         info: &CallInfo,
         ciphering: Option<(VstkRand, CellGlobalCount)>,
         list_number: u8,
+        split: bool,
     ) -> Vec<L2Frame> {
         let part = |with_info: bool, ciphering: Option<(VstkRand, CellGlobalCount)>| {
             let call = NotifiedCall {
@@ -54,13 +55,7 @@ impl Notification {
             };
             notification.encode()
         };
-        match part(true, ciphering) {
-            Some(whole) => vec![whole],
-            None => part(true, None)
-                .into_iter()
-                .chain(part(false, ciphering))
-                .collect(),
-        }
+        super::in_band::in_parts(ciphering, split, part)
     }
 
     /// The calls that have an entry in the list of VSTK_RANDs, in that list's order: the ciphered
@@ -178,7 +173,7 @@ mod tests {
             ),
         ] {
             let info = info(key_number, Frequencies::Fixed(60));
-            let frames = Notification::announce(&info, ciphering, 1);
+            let frames = Notification::announce(&info, ciphering, 1, false);
             assert_eq!(hex::encode(frames.concat()), wanted);
             let parsed = Notification::parse(&frames[0]).unwrap();
             assert_eq!(parsed.calls[0].info, Some(info));
@@ -191,7 +186,7 @@ mod tests {
         let cell: Vec<u16> = (1..=40).collect();
         let carriers = Carriers::hopping(&[2, 9, 40], 17, 1).unwrap();
         let info = info(1, Frequencies::of(&carriers, &cell));
-        let frames = Notification::announce(&info, ciphering(), 1);
+        let frames = Notification::announce(&info, ciphering(), 1, false);
         assert_eq!(
             hex::encode(frames[1]),
             "0506201a2f17f4ee46aa797d2b2b2b2b2b2b2b2b2b2b2b"

@@ -7,7 +7,7 @@ use crate::gsm::coding::L2Frame;
 use crate::keys::Cgi;
 
 pub(super) const SI1: u8 = 0x19;
-const SI2: u8 = 0x1A;
+pub(super) const SI2: u8 = 0x1A;
 pub(super) const SI3: u8 = 0x1B;
 const SI4: u8 = 0x1C;
 const SI6: u8 = 0x1E;
@@ -52,6 +52,8 @@ pub struct CellParameters {
     pub list_number: u8,
     /// Whether ARFCNs from 512 mean PCS 1900 and not DCS 1800.
     pub pcs: bool,
+    /// Whether calls are notified on the FACCH of other calls.
+    pub in_band: bool,
 }
 
 impl CellParameters {
@@ -117,8 +119,13 @@ impl CellParameters {
             .flag(false)
             .field(self.list_number, 2)
             .field(0u8, 2);
-        // No in-band notices, no DTM, and the band.
-        bits.high(false).high(false).high(self.pcs);
+        bits.high(self.in_band);
+        if self.in_band {
+            // Notifications, and no pagings.
+            bits.flag(true).flag(false);
+        }
+        // No DTM, and the band.
+        bits.high(false).high(self.pcs);
         bits.finish().unwrap_or_else(|| frame(&[&head]))
     }
 }
@@ -161,6 +168,7 @@ mod tests {
             nch,
             list_number: 1,
             pcs: false,
+            in_band: false,
         };
         assert_eq!(
             hex::encode(cell.si1()),

@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use crate::cipher::A5;
 use crate::gsm::signalling::{CallId, CallInfo};
 use crate::gsm::{
-    Access, CellId, Link, LinkId, LogicalChannel, Message, Payload, Time, speech_blocks_between,
+    Access, CellId, Direction, Link, LinkId, LogicalChannel, Message, Payload, Time,
+    speech_blocks_between,
 };
 use crate::keys::{VkId, VstkRand};
-use crate::report::{CallSummary, KeyUse, Outcome};
+use crate::report::{CallSummary, KeyUse, Move, Outcome};
 
 /// The longest gap that is concealed, in speech frames. A longer one is two recordings joined.
 const LONGEST_GAP: i64 = 60 * 50;
@@ -17,27 +18,37 @@ const LONGEST_GAP: i64 = 60 * 50;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Stream {
     Group(CellId, CallId),
+    GroupUplink(CellId, CallId),
     Dedicated {
         cell: CellId,
         arfcn: u16,
         timeslot: u8,
+        uplink: bool,
     },
 }
 
 impl Stream {
     pub fn of(link: &Link) -> Self {
+        let uplink = link.direction == Direction::Uplink;
         let dedicated = Self::Dedicated {
             cell: link.cell,
             arfcn: link.carriers.arfcns()[0],
             timeslot: link.timeslot,
+            uplink,
         };
-        link.call
-            .map_or(dedicated, |call| Self::Group(link.cell, call))
+        let group = if uplink {
+            Self::GroupUplink
+        } else {
+            Self::Group
+        };
+        link.call.map_or(dedicated, |call| group(link.cell, call))
     }
 
     pub fn cell(self) -> CellId {
         match self {
-            Self::Group(cell, _) | Self::Dedicated { cell, .. } => cell,
+            Self::Group(cell, _) | Self::GroupUplink(cell, _) | Self::Dedicated { cell, .. } => {
+                cell
+            }
         }
     }
 }
@@ -70,6 +81,9 @@ pub(super) struct CallTally {
     attempts: BTreeMap<LinkId, Attempt>,
     last_speech: Option<Time>,
     concealed: u64,
+    moves: Vec<Move>,
+    /// A move since the last speech.
+    moving: Option<Move>,
 }
 
 impl CallTally {
@@ -89,6 +103,12 @@ impl CallTally {
         self.attempt(link).keys.push(key);
     }
 
+    /// Notes a change to a cell whose time is `shift` frames ahead.
+    pub fn moved(&mut self, moved: Move, shift: i64) {
+        self.last_speech = self.last_speech.map(|last| last + shift);
+        self.moving = self.last_speech.and(Some(moved));
+    }
+
     /// Counts a block. For speech, gives the frames missing before it.
     pub fn count(&mut self, message: &Message) -> u64 {
         let attempt = self.attempt(&message.link);
@@ -99,6 +119,9 @@ impl CallTally {
                 let gap = last.map_or(0, |last| speech_blocks_between(last, message.time) - 1);
                 let gap = gap.clamp(0, LONGEST_GAP) as u64;
                 self.concealed += gap;
+                let gap_ms = 20 * gap;
+                self.moves
+                    .extend(self.moving.take().map(|moved| Move { gap_ms, ..moved }));
                 return gap;
             }
             Payload::Frame(_) => attempt.signalling += 1,
@@ -165,11 +188,16 @@ impl CallTally {
             bad_frames: sum(|attempt| attempt.bad - attempt.early * u64::from(attempt.speech > 0)),
             concealed_frames: self.concealed,
             signalling_frames: sum(|attempt| attempt.signalling),
+            moves: self.moves.clone(),
+            uplink: matches!(
+                stream,
+                Stream::GroupUplink(..) | Stream::Dedicated { uplink: true, .. }
+            ),
             files: self.files.clone(),
             ..CallSummary::default()
         };
         match stream {
-            Stream::Group(_, id) => {
+            Stream::Group(_, id) | Stream::GroupUplink(_, id) => {
                 (summary.reference, summary.service) =
                     (Some(id.reference), id.service.to_string().to_lowercase());
             }

@@ -4,14 +4,18 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::Stream;
 use super::call::CallTally;
-use crate::gsm::{Access, CARRIER_SPACING, CellId, Event, Message, Payload};
+use crate::gsm::signalling::CallId;
+use crate::gsm::{Access, CARRIER_SPACING, CellId, Event, FRAME_RATE, Link, Message, Payload};
 use crate::report::{
-    CallSummary, CellSummary, InputSummary, KeyUse, Outcome, Reached, Summary, Verdict,
+    CallSummary, CellSummary, InputSummary, KeyUse, Move, Outcome, Reached, Summary, Verdict,
 };
 
 #[derive(Debug, Default)]
 pub(crate) struct Tally {
     silent: bool,
+    /// Whether a call in several cells counts as one, in the cell where it was first met.
+    pub roaming: bool,
+    homes: HashMap<CallId, CellId>,
     fcch: bool,
     cells: BTreeMap<CellId, CellSummary>,
     /// Each with its place in the order of their coming.
@@ -24,6 +28,20 @@ fn rounded(value: f64, steps: f64) -> f64 {
 }
 
 impl Tally {
+    fn home(&mut self, cell: CellId, call: CallId) -> Stream {
+        match self.roaming {
+            true => Stream::Group(*self.homes.entry(call).or_insert(cell), call),
+            false => Stream::Group(cell, call),
+        }
+    }
+
+    pub fn stream(&mut self, link: &Link) -> Stream {
+        match Stream::of(link) {
+            Stream::Group(cell, call) => self.home(cell, call),
+            other => other,
+        }
+    }
+
     fn call(&mut self, stream: Stream) -> &mut CallTally {
         let place = self.calls.len();
         &mut self
@@ -36,7 +54,8 @@ impl Tally {
     /// Counts a block of a call. For speech, gives the frames missing before it.
     pub fn message(&mut self, message: &Message) -> u64 {
         self.signalling_frames += u64::from(matches!(message.payload, Payload::Frame(_)));
-        self.call(Stream::of(&message.link)).count(message)
+        let stream = self.stream(&message.link);
+        self.call(stream).count(message)
     }
 
     pub fn add_files(&mut self, stream: Stream, files: impl IntoIterator<Item = String>) {
@@ -89,7 +108,8 @@ impl Tally {
                 access,
                 ..
             } => {
-                let call = self.call(Stream::Group(cell, info.id));
+                let stream = self.home(cell, info.id);
+                let call = self.call(stream);
                 (call.notified, call.amr) = (Some((info.clone(), vstk_rand, access)), amr);
             }
             Event::KeyInUse {
@@ -98,7 +118,8 @@ impl Tally {
                 count,
             } => {
                 let (frame_number, count) = (time.frame_number().get(), count.get());
-                self.call(Stream::of(link)).key_in_use(
+                let stream = self.stream(link);
+                self.call(stream).key_in_use(
                     link,
                     KeyUse {
                         frame_number,
@@ -106,6 +127,20 @@ impl Tally {
                     },
                 );
             }
+            Event::Moved { frame, ci, shift } => {
+                let seconds = rounded(frame as f64 / FRAME_RATE, 1e3);
+                for (_, call) in self.calls.values_mut() {
+                    call.moved(
+                        Move {
+                            seconds,
+                            ci,
+                            gap_ms: 0,
+                        },
+                        shift,
+                    );
+                }
+            }
+            Event::Timing { .. } | Event::AccessBurst(_) | Event::Happened { .. } => {}
         }
     }
 

@@ -48,7 +48,7 @@ pub struct FrameSamples {
     pub(super) cell: CellId,
     pub(super) bsic: u8,
     /// Carriers above the BCCH carrier.
-    pub(super) carrier: i16,
+    pub(in crate::gsm::modem) carrier: i16,
     pub(super) time: Time,
     /// Which timeslots lie inside the recording.
     pub(super) inside: [bool; 8],

@@ -8,7 +8,7 @@ use crate::gsm::coding::SpeechFrame;
 use crate::gsm::signalling::{CallId, frequency_list};
 use crate::gsm::time::frames;
 use crate::gsm::{Band, Carriers, Direction, FrameNumber, Time, hopping};
-use crate::keys::{CallKey, CellGlobalCount, Cgi, GroupId};
+use crate::keys::{CallKey, CellGlobalCount, Cgi, GroupId, Vstk};
 
 /// Frames that a channel stays up after its last speech, for receivers that lag.
 const TAIL: i64 = 39;
@@ -46,6 +46,16 @@ impl Default for Cell {
     }
 }
 
+/// Where a call is announced.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Notice {
+    Nch,
+    /// On the channels of the other calls.
+    Facch,
+    Paging,
+}
+
 /// A call to send.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -64,8 +74,17 @@ pub struct Call {
     pub speech: Arc<[SpeechFrame]>,
     /// Speech frames to send; the speech is repeated or cut to fit.
     pub length: u64,
-    /// Seconds from the cell's first frame to the first speech.
+    /// Seconds from its set-up to the first speech.
     pub delay: f64,
+    /// Seconds from the cell's first frame to its set-up.
+    pub start: f64,
+    pub(crate) notices: Vec<Notice>,
+    /// Whether each notice is sent in two parts, even if one would hold it.
+    pub(crate) split: bool,
+    /// Whether mobiles speak in it, and not the network.
+    pub(crate) talkers: bool,
+    /// Whether it waits for a mobile to set it up.
+    pub(crate) originated: bool,
 }
 
 impl Call {
@@ -80,6 +99,11 @@ impl Call {
             length: speech.len() as u64,
             speech,
             delay: 1.0,
+            start: 0.0,
+            notices: vec![Notice::Nch],
+            split: false,
+            talkers: false,
+            originated: false,
         }
     }
 
@@ -113,6 +137,8 @@ pub struct ScheduledCall {
     pub call: Call,
     /// Its carriers.
     pub carriers: Carriers,
+    /// Its first frame.
+    pub start: Time,
     /// The first frame of its first speech block.
     pub speech_start: Time,
     /// Speech frames that it sends. Fewer than asked for if its key would not last.
@@ -127,7 +153,8 @@ fn block_start(first: Time, block: u64) -> Time {
 }
 
 impl ScheduledCall {
-    fn new(call: Call, carriers: Carriers, start: Time) -> Self {
+    fn new(call: Call, carriers: Carriers, first: Time) -> Self {
+        let start = first + frames(call.start);
         let earliest = start + frames(call.delay);
         let speech_start = earliest + i64::from((13 - earliest.modulo(13)) % 13);
         let room = match call.a5() {
@@ -140,16 +167,18 @@ impl ScheduledCall {
             end: block_start(speech_start, length) + TAIL,
             call,
             carriers,
+            start,
             speech_start,
             length,
         }
     }
 
-    /// The speech of the block that starts at `time`, if it has any.
+    /// The speech of the block that starts at `time`, if one does and the network speaks in it.
     pub(super) fn speech_at(&self, time: Time) -> Option<SpeechFrame> {
         let since = u64::try_from(time - self.speech_start).ok()?;
         let block = since / 13 * 3 + since % 13 / 4;
-        (block < self.length).then(|| self.speech(block))
+        let starts = since % 13 % 4 == 0 && since % 13 < 12;
+        (starts && block < self.length && !self.call.talkers).then(|| self.speech(block))
     }
 
     fn speech(&self, block: u64) -> SpeechFrame {
@@ -165,14 +194,13 @@ impl ScheduledCall {
     }
 }
 
-/// A cell and its calls, checked.
+/// A cell and its calls, checked. The calls may reach other cells too.
 #[derive(Clone, Debug)]
 pub struct Schedule {
-    cell: Cell,
+    /// Never empty. The times of the calls are those of the first.
+    sites: Vec<Site>,
     calls: Vec<ScheduledCall>,
-    /// The cell allocation, in the order of a mobile allocation.
-    pub(super) allocation: Vec<u16>,
-    pub(super) description: [u8; 16],
+    pub(super) faults: Vec<Fault>,
 }
 
 macro_rules! require {
@@ -183,6 +211,10 @@ macro_rules! require {
         }
     };
 }
+
+mod sites;
+
+pub(crate) use sites::{Fault, Site};
 
 impl Schedule {
     /// Checks each value, and names the valid range of one that is wrong.
@@ -221,13 +253,18 @@ impl Schedule {
                 ends.1
             );
         }
-        let description = frequency_list::encode(&allocation).filter(|_| allocation.len() <= 64);
-        let too_wide = || ScheduleError("a cell has 64 carriers at most, within 112 ARFCNs".into());
+        require!(
+            allocation.len() <= 64 && frequency_list::encode(&allocation).is_some(),
+            "a cell has 64 carriers at most, within 112 ARFCNs"
+        );
         Ok(Self {
-            cell,
+            sites: vec![Site {
+                cell,
+                relayed: false,
+                allocation,
+            }],
             calls: scheduled,
-            description: description.ok_or_else(too_wide)?,
-            allocation,
+            faults: Vec::new(),
         })
     }
 
@@ -242,12 +279,44 @@ impl Schedule {
             };
             *scheduled = ScheduledCall::new(call, scheduled.carriers.clone(), start);
         }
+        if self.faults.contains(&Fault::VstkRand) {
+            self.repeat_keys();
+        }
         self
     }
 
-    /// The cell.
+    /// Wipes the calls' keys, once the network has its own.
+    pub(crate) fn forget_keys(&mut self) {
+        for key in self
+            .calls
+            .iter_mut()
+            .filter_map(|scheduled| scheduled.call.key.as_mut())
+        {
+            key.vstk = Vstk::new([0; 16]);
+        }
+    }
+
+    /// Puts what mobiles have said in the place of the speech of the calls that they talk in.
+    pub(crate) fn set_spoken(
+        &mut self,
+        spoken: impl Iterator<Item = (CallId, SpeechFrame)> + Clone,
+    ) {
+        let first = self.start();
+        for scheduled in self
+            .calls
+            .iter_mut()
+            .filter(|scheduled| scheduled.call.talkers)
+        {
+            let own = spoken.clone().filter(|(id, _)| *id == scheduled.call.id);
+            scheduled.call.speech = own.map(|(_, frame)| frame).collect();
+            scheduled.length = scheduled.call.speech.len() as u64;
+            (scheduled.call.length, scheduled.speech_start) = (scheduled.length, first);
+        }
+    }
+
+    /// The first cell.
     pub fn cell(&self) -> &Cell {
-        &self.cell
+        &self.sites[0].cell
     }
 
     /// The calls, in the order given.
@@ -257,7 +326,7 @@ impl Schedule {
 
     /// The first frame.
     pub fn start(&self) -> Time {
-        Time::new(0, self.cell.first_frame)
+        Time::new(0, self.cell().first_frame)
     }
 
     /// The first frame after the last call.
@@ -270,26 +339,22 @@ impl Schedule {
 
     /// The cell's carriers: the BCCH carrier, then the others.
     pub fn arfcns(&self) -> impl Iterator<Item = u16> {
-        let others = self
-            .allocation
-            .iter()
-            .filter(|&&arfcn| arfcn != self.cell.arfcn);
-        std::iter::once(self.cell.arfcn).chain(others.copied())
+        self.sites[0].arfcns()
     }
 
     /// How many carriers each of [`Self::arfcns`] lies above the BCCH carrier.
     pub fn offsets(&self) -> Vec<i16> {
         self.arfcns()
-            .map(|arfcn| carriers_between(self.cell.arfcn, arfcn))
+            .map(|arfcn| carriers_between(self.cell().arfcn, arfcn))
             .collect()
     }
 
     /// The frequency of the BCCH carrier.
     pub fn carrier_hz(&self) -> f64 {
         (self
-            .cell
+            .cell()
             .band
-            .frequency(self.cell.arfcn, Direction::Downlink))
+            .frequency(self.cell().arfcn, Direction::Downlink))
         .unwrap_or_default()
     }
 }
@@ -318,6 +383,15 @@ fn check(call: &Call, others: &[ScheduledCall]) -> Result<(), ScheduleError> {
     require!(
         (0.0..=3600.0).contains(delay),
         "call {reference} starts after {delay} s; it must be 0 to 3600"
+    );
+    require!(
+        (0.0..=3600.0).contains(&call.start),
+        "call {reference} is set up after {} s; it must be 0 to 3600",
+        call.start
+    );
+    require!(
+        !call.notices.is_empty(),
+        "call {reference} is announced nowhere; give `notify` one or more of nch, facch and paging"
     );
     require!(
         !call.speech.is_empty(),

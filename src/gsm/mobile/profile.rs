@@ -1,0 +1,83 @@
+//! What a mobile has, and what its user is going to do.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use crate::cipher::A5;
+use crate::gsm::coding::SpeechFrame;
+use crate::gsm::signalling::{CallId, Caller, Classmark, Identity, NO_KEY, TalkerPriority};
+use crate::keys::{GroupId, Kc, Milenage};
+
+/// The subscriber's part of the card.
+#[derive(Clone, Debug)]
+pub(crate) struct Sim {
+    pub imsi: Vec<u8>,
+    /// A3 and A8 under its Ki.
+    pub algorithms: Milenage,
+    pub tmsi: Option<u32>,
+    /// Kc, with its CKSN.
+    pub stored: Option<(u8, Kc)>,
+}
+
+impl Sim {
+    /// The IMSI goes out only while there is no TMSI.
+    pub(super) fn identity(&self) -> Identity {
+        (self.tmsi).map_or_else(|| Identity::Imsi(self.imsi.clone()), Identity::Tmsi)
+    }
+
+    pub(super) fn caller(&self, ciphers: &[A5]) -> Caller {
+        Caller {
+            classmark: Classmark::new(ciphers),
+            identity: self.identity(),
+            cksn: self.stored.as_ref().map_or(NO_KEY, |(cksn, _)| *cksn),
+        }
+    }
+}
+
+/// One press of the button.
+#[derive(Clone, Debug)]
+pub(crate) struct Turn {
+    /// The frame in which it is pressed.
+    pub at: i64,
+    pub call: CallId,
+    /// The group to call, if the mobile is to set the call up.
+    pub originates: Option<GroupId>,
+    pub priority: TalkerPriority,
+    /// Never empty.
+    pub speech: Arc<[SpeechFrame]>,
+    /// Which frames of it to send; it repeats.
+    pub frames: std::ops::Range<usize>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Profile {
+    /// None for one that only listens.
+    pub sim: Option<Sim>,
+    pub ciphers: Vec<A5>,
+    /// Whether it accepts a dedicated channel in clear.
+    pub allow_clear: bool,
+    /// In the order of time.
+    pub turns: VecDeque<Turn>,
+    /// The frame in which it powers down.
+    pub stop: Option<i64>,
+    /// For the random parts of its access bursts.
+    pub seed: u64,
+}
+
+impl Profile {
+    /// A mobile that has every cipher and never sends.
+    pub fn listener() -> Self {
+        Self {
+            sim: None,
+            ciphers: vec![A5::A51, A5::A52, A5::A53, A5::A54],
+            allow_clear: true,
+            turns: VecDeque::new(),
+            stop: None,
+            seed: 0,
+        }
+    }
+
+    pub(super) fn has(&self, a5: A5) -> bool {
+        a5 == A5::A50 || self.ciphers.contains(&a5)
+    }
+}
