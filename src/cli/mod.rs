@@ -4,6 +4,7 @@ mod audit;
 mod bench;
 mod keys;
 mod keystream;
+mod mbms;
 mod prose;
 mod run;
 mod rx;
@@ -49,6 +50,7 @@ enum Command {
     Keystream(keystream::KeystreamCommand),
     Bench(bench::BenchCommand),
     Prose(prose::Prose),
+    Mbms(mbms::Mbms),
 }
 
 /// How a command that met no error ended.
@@ -78,6 +80,7 @@ impl Cli {
             Command::Keystream(command) => command.run(),
             Command::Bench(command) => command.run(),
             Command::Prose(command) => command.run(),
+            Command::Mbms(command) => command.run(),
         }
     }
 }

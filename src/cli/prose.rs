@@ -10,7 +10,7 @@ use super::session::stop_on_ctrl_c;
 use super::{Status, print};
 use crate::cipher::Eea;
 use crate::keys::store::Store;
-use crate::keys::{KeyFile, Layer2Id, ProseGroup};
+use crate::keys::{KeyEditor, KeyFile, Layer2Id, ProseGroup};
 use crate::server::prose::{Client, Config, Server};
 use crate::server::{Authority, Credentials, Error, Subject};
 
@@ -179,7 +179,8 @@ impl Member {
 
 impl Fetch {
     fn run(&self) -> Result<()> {
-        let (mut keys, mut client) = (self.read()?, self.member.client()?);
+        let mut keys = KeyEditor::open_or_start(&self.keys)?.keys().clone();
+        let mut client = self.member.client()?;
         if !self.eea.is_empty() {
             client.offer(&Vec::from_iter(
                 self.eea
@@ -222,14 +223,6 @@ impl Fetch {
         Ok(())
     }
 
-    fn read(&self) -> Result<KeyFile> {
-        Ok(if self.keys.exists() {
-            KeyFile::read(&self.keys)?
-        } else {
-            KeyFile::default()
-        })
-    }
-
     fn groups<'a>(&self, keys: &'a KeyFile) -> impl Iterator<Item = &'a ProseGroup> {
         keys.prose_groups()
             .iter()
@@ -238,12 +231,16 @@ impl Fetch {
 
     /// Puts the groups asked for into the file as it is now, if that changes anything.
     fn save(&self, keys: &KeyFile) -> Result<()> {
-        let mut file = self.read()?;
-        let before = file.prose_groups().to_vec();
-        self.groups(keys)
-            .for_each(|group| file.set_prose_group(group.clone()));
-        if file.prose_groups() != before {
-            file.write(&self.keys)?;
+        let mut file = KeyEditor::open_or_start(&self.keys)?;
+        let changed: Vec<_> = self
+            .groups(keys)
+            .filter(|&group| file.keys().prose_group(group.id) != Some(group))
+            .collect();
+        changed
+            .iter()
+            .try_for_each(|group| file.set_prose_group(group))?;
+        if !changed.is_empty() {
+            file.save()?;
         }
         Ok(())
     }

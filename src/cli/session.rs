@@ -61,7 +61,7 @@ fn show_progress(control: &Control, done: &crossbeam_channel::Receiver<()>) {
 
 /// FutureSDR reads `config.toml` from the working directory on first use, and panics at a value
 /// that it cannot parse. So it is first used from an empty folder.
-fn ignore_stray_config() {
+pub(super) fn ignore_stray_config() {
     if Path::new("config.toml").exists()
         && let (Ok(here), Ok(empty)) = (std::env::current_dir(), tempfile::tempdir())
         && std::env::set_current_dir(empty.path()).is_ok()

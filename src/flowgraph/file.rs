@@ -6,6 +6,7 @@ use anyhow::{Context, Result};
 use serde::Deserialize;
 
 use super::gsm::GsmFlowgraph;
+use super::mbms::MbmsFlowgraph;
 use super::sidelink::SidelinkFlowgraph;
 use crate::blocks::Control;
 use crate::report::RunReport;
@@ -26,7 +27,10 @@ pub const SHIPPED: &[(&str, &str)] = shipped![
     "dedicated_channel",
     "moving_train",
     "broadcast",
-    "prose_call"
+    "prose_call",
+    "mbms_stream",
+    "mbms_download",
+    "mbms_sidelink"
 ];
 
 /// How to run a flowgraph.
@@ -54,6 +58,7 @@ pub(crate) enum Air {
 enum Content {
     Gsm(GsmFlowgraph),
     Sidelink(SidelinkFlowgraph),
+    Mbms(MbmsFlowgraph),
 }
 
 /// A flowgraph file that has been read.
@@ -82,14 +87,24 @@ impl FlowgraphFile {
 
     /// Reads the text of one. Its paths are taken from the working directory.
     pub fn parse(toml: &str) -> Result<Self> {
+        // MBMS is no air interface to `tx` or `rx`.
+        #[derive(Default, Deserialize)]
+        #[serde(rename_all = "lowercase")]
+        enum Kind {
+            #[default]
+            Gsm,
+            Sidelink,
+            Mbms,
+        }
         #[derive(Deserialize)]
         struct Head {
             #[serde(default)]
-            air: Air,
+            air: Kind,
         }
         let content = match text::parse_toml::<Head>(toml)?.air {
-            Air::Gsm => Content::Gsm(text::parse_toml(toml)?),
-            Air::Sidelink => Content::Sidelink(text::parse_toml(toml)?),
+            Kind::Gsm => Content::Gsm(text::parse_toml(toml)?),
+            Kind::Sidelink => Content::Sidelink(text::parse_toml(toml)?),
+            Kind::Mbms => Content::Mbms(text::parse_toml(toml)?),
         };
         Ok(Self {
             content,
@@ -103,6 +118,7 @@ impl FlowgraphFile {
         match &self.content {
             Content::Gsm(flowgraph) => flowgraph.run(&mut inputs, options),
             Content::Sidelink(flowgraph) => flowgraph.run(&mut inputs, options),
+            Content::Mbms(flowgraph) => flowgraph.run(&mut inputs, options),
         }
     }
 }

@@ -4,6 +4,7 @@ mod error;
 mod file;
 mod graph;
 pub mod gsm;
+pub(crate) mod mbms;
 mod results;
 pub mod sidelink;
 mod tables;

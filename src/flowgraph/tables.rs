@@ -121,7 +121,7 @@ pub(crate) enum Membership {
 }
 
 /// `[[receiver]]`.
-#[derive(Clone, Debug, serde::Deserialize)]
+#[derive(Clone, Debug, Default, serde::Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ReceiverTable {
     pub name: String,

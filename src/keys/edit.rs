@@ -9,7 +9,9 @@ use zeroize::Zeroizing;
 use super::file::{HEADER, write_private};
 use super::group::{self, Group};
 use super::secret::Key128;
-use super::{GroupId, GroupInfo, KeyError, KeyFile, Member, Service, VkId};
+use super::{
+    GroupId, GroupInfo, KeyError, KeyFile, Member, ProseGroup, Service, Usim, VkId, prose,
+};
 use crate::cipher::A5;
 use crate::text::{self, Toml};
 
@@ -178,6 +180,44 @@ impl KeyEditor {
             .keys
             .iter()
             .try_for_each(|key| self.replace_key(&group, key.vk_id, None, &NewKey::random()?))?;
+        self.parse_again()
+    }
+
+    /// Adds a ProSe group, or replaces the one with its ID.
+    pub fn set_prose_group(&mut self, group: &ProseGroup) -> Result<(), KeyError> {
+        let old = self
+            .keys
+            .prose_groups()
+            .iter()
+            .position(|old| old.id == group.id);
+        self.replace_table("prose", old, |text| prose::write_toml(group, text))
+    }
+
+    /// Adds MBMS subscribers that the file lacks.
+    pub fn add_usims(&mut self, usims: &[Usim]) -> Result<(), KeyError> {
+        self.replace_table("usim", None, |text| {
+            usims.iter().for_each(|usim| usim.write_toml(text))
+        })
+    }
+
+    /// Takes out the `[[name]]` at `old`, and ends the file with what `write` writes. The comments
+    /// above the old table go with it.
+    fn replace_table(
+        &mut self,
+        name: &str,
+        old: Option<usize>,
+        write: impl FnOnce(&mut String),
+    ) -> Result<(), KeyError> {
+        let list = tables(&mut self.document, name);
+        let above = old
+            .and_then(|index| list.get(index)?.decor().prefix()?.as_str())
+            .unwrap_or_default();
+        let comments = above.trim().to_owned();
+        old.into_iter().for_each(|index| _ = list.remove(index));
+        let mut text = Zeroizing::new(self.document.to_string());
+        text.push_str(&comments);
+        write(&mut text);
+        self.document = Toml::new(&text)?.editable()?;
         self.parse_again()
     }
 

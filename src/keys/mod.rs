@@ -45,13 +45,16 @@ pub use edit::{KeyEditor, NewKey};
 pub use error::KeyError;
 pub use fields::parse_a5;
 pub use file::KeyFile;
+#[cfg(feature = "pipeline")]
 pub(crate) use file::write_private;
 pub use group::{GroupInfo, KeyInfo};
 pub use ids::{GroupId, Member, Service, VkId, VstkRand};
 pub use kmf::{kmf, kmf_input};
 pub use milenage::Milenage;
+#[cfg(feature = "pipeline")]
+pub(crate) use prose::EeaId;
+pub(crate) use prose::kdf;
 pub use prose::{CounterStorage, Layer2Id, Pek, Pgk, ProseGroup, ProseKey, Ptk, UtcTime};
-pub(crate) use prose::{EeaId, kdf};
 pub use register::{CallKey, Register};
 pub use secret::{Kc, VKc, Vstk};
 pub(crate) use session_key::SessionKey;

@@ -71,7 +71,12 @@ impl<'a> Speech<'a> {
 
     /// `None` unless `packet` is GSM speech in RTP, on any port, and its checksums hold.
     pub fn parse(packet: &'a [u8]) -> Option<Self> {
-        let (header, mut rest) = udp_payload(packet)?.split_first_chunk::<12>()?;
+        Self::from_rtp(udp_payload(packet)?)
+    }
+
+    /// The same, for RTP without its IP and UDP headers.
+    pub(crate) fn from_rtp(packet: &'a [u8]) -> Option<Self> {
+        let (header, mut rest) = packet.split_first_chunk::<12>()?;
         let [flags, payload_type, _, _, a, b, c, d, ..] = *header;
         if flags >> 6 != RTP_VERSION || payload_type & !MARKER != GSM {
             return None;

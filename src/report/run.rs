@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 use std::path::PathBuf;
 
 use super::text::count;
-use super::{Moment, SPEECH_RATE, Summary, timeline};
+use super::{Cause, Moment, SPEECH_RATE, Summary, timeline};
 
 /// Receivers that get a line each; the rest are summed up.
 const MOST_LINES: usize = 12;
@@ -61,7 +61,14 @@ impl RunReport {
         if heard.start > 0.0 {
             write!(f, "(on at {:.1} s) ", heard.start)?;
         }
-        if good == 0 {
+        if heard.summary.verdict.cause == Cause::Files {
+            return writeln!(
+                f,
+                "{} See {}",
+                heard.summary.verdict.text,
+                heard.folder.display()
+            );
+        } else if good == 0 {
             return writeln!(f, "heard nothing. {}", heard.summary.verdict.text);
         }
         let share = 100.0 * good as f64 / sent.max(1) as f64;

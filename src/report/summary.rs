@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{BearerSummary, SidelinkSummary, Verdict};
+use super::{BearerSummary, ServiceSummary, SidelinkSummary, Verdict};
 use crate::io::recording::Recording;
 
 /// All that one receiver found.
@@ -24,6 +24,9 @@ pub struct Summary {
     /// The carrier, on the sidelink.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sidelink: Option<SidelinkSummary>,
+    /// The services, in MBMS.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub services: Vec<ServiceSummary>,
     /// The calls, whether or not they opened.
     pub calls: Vec<CallSummary>,
     /// The frames in frames.pcap.
@@ -197,7 +200,7 @@ pub struct Move {
 pub struct CallSummary {
     /// The call reference; none for a dedicated channel.
     pub reference: Option<u32>,
-    /// `vgcs`, `vbs`, `dedicated` or `prose`.
+    /// `vgcs`, `vbs`, `dedicated`, `prose` or `mbms`.
     pub service: String,
     /// Its place in `cells`.
     pub cell: Option<usize>,

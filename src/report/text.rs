@@ -5,7 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use super::{CallSummary, CellSummary, InputSummary, Reached, SPEECH_RATE, Summary};
 
 /// "1 call", "2 calls".
-pub(super) fn count(number: u64, noun: &str) -> String {
+pub(crate) fn count(number: u64, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 

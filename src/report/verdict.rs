@@ -14,6 +14,8 @@ const CLIPPING: f64 = 0.02;
 pub enum Cause {
     /// Speech decoded.
     Speech,
+    /// Files arrived.
+    Files,
     /// Signalling decoded, and there was no speech.
     Signalling,
     /// There were no samples.

@@ -23,6 +23,15 @@ impl Clock {
         Self(Arc::new(Mutex::new((Duration::ZERO, Some(Instant::now())))))
     }
 
+    /// A clock for a simulation. It starts at the present, and moves only when told.
+    pub fn simulated() -> Self {
+        Self(Arc::new(Mutex::new((Self::system().now(), None))))
+    }
+
+    pub fn advance(&self, step: Duration) {
+        lock(&self.0).0 += step;
+    }
+
     pub fn now(&self) -> Duration {
         let (time, read_at) = &mut *lock(&self.0);
         if let Some(read_at) = read_at {

@@ -22,6 +22,8 @@ pub use self::core::Log;
 pub use authority::{Authority, Subject};
 pub use error::Error;
 pub use listener::Limits;
+pub(crate) use net::bind_sender;
+pub(crate) use settings::parse_address;
 pub use tls::Credentials;
 
 /// A panic in one connection's thread must not stop the others.

@@ -16,6 +16,9 @@ use crate::mikey::{self, Service};
 /// How often timers are run, and a thread looks whether it should stop.
 pub(super) const TICK: Duration = Duration::from_millis(20);
 
+/// How long a client waits for keys: time for the server's first six attempts at each message.
+pub(super) const DELIVERY_TIME: Duration = Duration::from_secs(10);
+
 /// For bursts. The system may grant less.
 const RECEIVE_BUFFER: usize = 4 << 20;
 

@@ -85,7 +85,7 @@ impl Packet {
     /// The largest SDU, in octets (TS 36.323 4.3.1). Receivers drop larger ones.
     pub const MAX_DATA: usize = 8188;
 
-    pub(super) const HEADER_OCTETS: usize = 5;
+    pub(crate) const HEADER_OCTETS: usize = 5;
 
     /// An IP packet that is not ciphered.
     pub fn clear(address: Address, data: Vec<u8>) -> Self {

@@ -1,6 +1,9 @@
 //! The key servers on loopback, and MIKEY and SRTP against vectors and other programs.
+#![cfg(feature = "pipeline")]
 
+mod flowgraphs;
 mod http;
+mod mbms;
 mod mikey;
 mod prose;
 mod srtp;

@@ -6,7 +6,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 
 def xor(a, b):
-    return bytes(x ^ y for x, y in zip(a, b))
+    return bytes(x ^ y for x, y in zip(a, b, strict=False))
 
 
 def prf(key, label, length):
@@ -33,7 +33,9 @@ class Message:
         while kind:
             self.order.append(kind)
             head = {5: 2, 11: 2, 10: 5}.get(kind, 4)
-            length = {5: 4, 11: octets[at + 1]}.get(kind, int.from_bytes(octets[at + head - 2 : at + head], "big"))
+            length = {5: 4, 11: octets[at + 1]}.get(
+                kind, int.from_bytes(octets[at + head - 2 : at + head], "big")
+            )
             body = octets[at + head : at + head + length]
             if kind == 1:
                 self.ciphered = body
@@ -55,7 +57,11 @@ class Message:
             for constant, length in [("150533e1", 16), ("2d22ac75", 20), ("29b88916", 14)]
         )
         assert hmac.digest(self.auth, self.octets[:-20], "sha1") == self.octets[-20:]
-        return aes_ctr(cipher, xor(salt, bytes(2) + self.csb + bytes(4) + self.counter) + bytes(2), self.ciphered)
+        return aes_ctr(
+            cipher,
+            xor(salt, bytes(2) + self.csb + bytes(4) + self.counter) + bytes(2),
+            self.ciphered,
+        )
 
     def verification(self, ids):
         out = bytes([1, 1, 5, 0]) + self.octets[4:10] + bytes([6, 2]) + self.counter

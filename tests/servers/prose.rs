@@ -64,6 +64,10 @@ fn state(folder: &Folder) -> Vec<Vec<u8>> {
 fn members_get_the_same_keys_across_a_power_cut() {
     let folder = lab();
     let (server, address) = serve(&folder);
+    folder.write(
+        "bob.toml",
+        "# Bob's own\n[[prose]]\ngroup = 1\nmember = 9\neea = 0\n[[group]]\nid = 7 # stays\n",
+    );
     let said = folder.run(&fetch(&address, "alice", "1"));
     let alice = first_group(&folder, "alice");
     assert!(said.contains("member 1, EEA2") && !said.contains(&pgks(&folder, "alice")[0]));
@@ -76,7 +80,11 @@ fn members_get_the_same_keys_across_a_power_cut() {
         "1,2",
     ));
     folder.run(&fetch(&address, "alice", "1"));
-    let bob = first_group(&folder, "bob");
+    let (bob, text) = (
+        first_group(&folder, "bob"),
+        String::from_utf8(folder.read("bob.toml")).unwrap(),
+    );
+    assert!(text.contains("# Bob's own\n[[prose]]") && text.contains("id = 7 # stays"));
     assert_eq!(
         (bob.keys(), bob.member.get(), first_group(&folder, "alice")),
         (alice.keys(), 2, alice.clone())

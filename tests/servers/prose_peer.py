@@ -24,12 +24,14 @@ def post(body):
 
 
 assert post("<a>" * 20_000) == (400, b"bad XML: it nests more than 16 deep\n")
-status, body = post("""<p:prose-key-management-message xmlns:p="urn:3GPP:ns:ProSe:KeyManagement:2014">
+status, body = (
+    post("""<p:prose-key-management-message xmlns:p="urn:3GPP:ns:ProSe:KeyManagement:2014">
   <p:KEY_REQUEST>
     <p:transaction-ID>77</p:transaction-ID> <p:AlgorithmAvailable>E0</p:AlgorithmAvailable>
     <p:GroupKeyReq> <p:GroupId>1</p:GroupId> <p:PGKId>0</p:PGKId> </p:GroupKeyReq>
   </p:KEY_REQUEST>
 </p:prose-key-management-message>""")
+)
 field = {element.tag.split("}")[1]: element.text for element in ET.fromstring(body).iter()}
 assert (status, field["transaction-ID"], field["AlgorithmInfo"]) == (200, "77", "20")
 print(field["GroupMemberID"])
@@ -42,11 +44,17 @@ while True:
         break
     message = Message(octets)
     counter += 1
-    assert (message.order, message.counter, octets[8:10]) == ([5, 11, 6, 6, 1], counter.to_bytes(4, "big"), b"\0\1")
+    assert (message.order, message.counter, octets[8:10]) == (
+        [5, 11, 6, 6, 1],
+        counter.to_bytes(4, "big"),
+        b"\0\1",
+    )
     assert message.ids[1].decode() == field["PMK-ID"] + "@kmf.lab.example"
     data = message.open(bytes.fromhex(field["PMK"]), message.rand)
     assert data[:4] == bytes([0, 0x22, 0, 32]) and data[36] == data[42] == 5 and len(data) == 48
-    pgks[message.ids[0].decode()] = f"{data[4:36].hex()} {int.from_bytes(data[43:], 'big') - 2_208_988_800}"
+    pgks[message.ids[0].decode()] = (
+        f"{data[4:36].hex()} {int.from_bytes(data[43:], 'big') - 2_208_988_800}"
+    )
     answer = message.verification(message.ids[1:])
     udp.sendto(answer, source)
     traffic += [octets.hex(), answer.hex()]

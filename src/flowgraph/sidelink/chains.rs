@@ -9,13 +9,13 @@ use crate::sidelink::phy::{Bandwidth, Plan, Receiver, Transmitter};
 use crate::sidelink::{Demultiplexer, Event, Multiplexer, Packet, Period, Reassembler};
 
 /// The middle of the uplink of band 14, which is kept for public safety.
-pub(super) const DEFAULT_CARRIER_HZ: f64 = 793e6;
+pub(crate) const DEFAULT_CARRIER_HZ: f64 = 793e6;
 
 /// The fastest rate that is written, in samples a second.
 const MAX_RATE: f64 = 250e6;
 
 /// What a channel must know of a sender that follows `plan`. Es/N0 is that of its PSSCH.
-pub(super) fn signal(plan: &Plan, rate: f64, carrier_hz: f64) -> Result<Signal> {
+pub(crate) fn signal(plan: &Plan, rate: f64, carrier_hz: f64) -> Result<Signal> {
     let (bandwidth, least) = (plan.bandwidth, plan.bandwidth.occupied());
     if !(least..=MAX_RATE).contains(&rate) {
         return Err(WrongCall::because(format!(

@@ -9,6 +9,7 @@ mod run;
 mod sweep;
 
 pub(crate) use calls::{CallTable, CarrierTable};
+pub(crate) use chains::{DEFAULT_CARRIER_HZ, signal};
 pub use chains::{receiver, transmitter};
 pub use decode::{DecodeOptions, decode};
 pub(crate) use run::SidelinkFlowgraph;

@@ -9,5 +9,6 @@ pub(crate) use derive::kdf;
 pub use derive::{Pek, Pgk, Ptk};
 pub use group::{CounterStorage, ProseGroup, ProseKey};
 pub use ids::{Layer2Id, UtcTime};
+#[cfg(feature = "pipeline")]
 pub(crate) use table::EeaId;
 pub(super) use table::{ProseTable, from_tables, write_toml};

@@ -32,6 +32,8 @@ pub(super) struct Channel {
     pub output: Output,
     /// Whether the BM-SC may be asked for this service's keys and repairs.
     pub is_joined: bool,
+    /// Whether an MSK has come in this run.
+    pub has_msk: bool,
     waiting: VecDeque<Vec<u8>>,
     /// MSK IDs to ask for; 0 is the current one.
     wanted: Vec<u16>,
@@ -51,6 +53,7 @@ impl Channel {
             receiver,
             output: Output::default(),
             is_joined: false,
+            has_msk: false,
             waiting,
             wanted,
             last_fetch: None,
@@ -140,7 +143,7 @@ impl Channel {
         ready
             .iter()
             .for_each(|message| self.mtk_message(message, mgv, now));
-        self.waiting = others;
+        (self.waiting, self.has_msk) = (others, true);
         self.wanted.retain(|&wanted| wanted != id);
     }
 

@@ -204,4 +204,14 @@ impl Download {
             .map(|object| object.symbols.len() as u64)
             .sum::<u64>();
     }
+
+    pub fn is_idle(&self) -> bool {
+        self.open.is_empty()
+    }
+
+    pub fn give_up_all(&mut self, output: &mut Output) {
+        Vec::from_iter(self.open.iter().map(|object| object.name))
+            .into_iter()
+            .for_each(|name| self.give_up(name, output));
+    }
 }

@@ -129,6 +129,11 @@ impl Ue {
                 .sum::<u64>()
     }
 
+    /// The services that have been joined, in this run or an earlier one.
+    pub fn known_services(&self) -> &[ServiceInfo] {
+        &self.terminal.memory.services
+    }
+
     /// Listens to a service with whatever keys there are, without asking anyone.
     pub fn tune(&mut self, info: ServiceInfo) {
         if self.channels.iter().all(|channel| channel.info != info) {
@@ -340,6 +345,31 @@ impl Ue {
             download.give_up(object, &mut channel.output);
         }
         Ok(())
+    }
+
+    /// Whether a joined service has not been sent an MSK yet.
+    pub fn awaits_msk(&self) -> bool {
+        self.channels
+            .iter()
+            .any(|channel| channel.is_joined && !channel.has_msk)
+    }
+
+    /// Whether a joined service has a file that is neither finished nor given up.
+    pub fn is_gathering(&self) -> bool {
+        self.channels.iter().any(|channel| {
+            channel.is_joined
+                && matches!(&channel.receiver, Receiver::Download(download) if !download.is_idle())
+        })
+    }
+
+    /// Counts whatever still waits for a key as lost.
+    pub fn finish(&mut self) {
+        for channel in &mut self.channels {
+            match &mut channel.receiver {
+                Receiver::Stream(stream) => stream.expire(Duration::MAX, &mut channel.output),
+                Receiver::Download(download) => download.give_up_all(&mut channel.output),
+            }
+        }
     }
 
     /// What has been deciphered since the last call, with the name of its service.

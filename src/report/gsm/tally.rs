@@ -221,6 +221,7 @@ impl Tally {
             format: Summary::FORMAT,
             air: "gsm",
             sidelink: None,
+            services: Vec::new(),
             verdict: Verdict::default(),
             reached: steps
                 .into_iter()

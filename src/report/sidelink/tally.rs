@@ -168,6 +168,7 @@ impl Tally {
             input,
             cells: Vec::new(),
             sidelink: None,
+            services: Vec::new(),
             calls,
             signalling_frames: good,
         };

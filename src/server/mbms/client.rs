@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::net::{SocketAddr, UdpSocket};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crossbeam_channel::Receiver;
 use zeroize::Zeroizing;
@@ -49,6 +49,32 @@ impl Client {
         })
     }
 
+    /// A client with no server, for [`take`](Self::take). It reads services that the card has joined
+    /// before, with the MSKs that it holds.
+    pub fn offline(usim: &Usim, store: &Store, services: &[String]) -> Result<Self, Error> {
+        let mut handset = Handset::open(usim, store, None, Clock::system())?;
+        for name in services {
+            let known = handset
+                .ue
+                .known_services()
+                .iter()
+                .find(|info| info.name == *name)
+                .cloned();
+            let unknown = || {
+                Error::Setting(format!(
+                    "the card of {} has never joined `{name}`; join it, or name the server",
+                    usim.impi()
+                ))
+            };
+            handset.ue.tune(known.ok_or_else(unknown)?);
+        }
+        Ok(Self {
+            handset,
+            socket: None,
+            listening: None,
+        })
+    }
+
     /// Takes MSKs on this UDP port. Without it they come to port 2269, or to any port if that is
     /// taken or the server is on this machine.
     pub fn bind(&mut self, mikey_port: Option<u16>) -> Result<(), Error> {
@@ -71,6 +97,21 @@ impl Client {
         self.bind(None)?;
         self.handset
             .run(|ue, link, now| Ok(ue.join(link, service, now)?.address))
+    }
+
+    /// Waits until each service that was joined has been sent an MSK.
+    pub fn await_msks(&mut self) -> Result<(), Error> {
+        let deadline = Instant::now() + net::DELIVERY_TIME;
+        while self.handset.ue.awaits_msk() {
+            if Instant::now() > deadline {
+                let port = self.handset.ue.mikey_port.unwrap_or(mikey::PORT);
+                return Err(Error::Refused(format!(
+                    "the BM-SC agreed, but no MSK came; let UDP reach port {port}"
+                )));
+            }
+            self.receive(net::TICK)?;
+        }
+        Ok(())
     }
 
     /// Leaves a service.
@@ -156,17 +197,12 @@ impl Client {
             .filter(|socket| socket.local_addr().is_ok_and(|own| own == datagram.to))
         {
             Some(socket) => {
-                let answer = self
-                    .handset
-                    .run(|ue, _, now| Ok(ue.receive_msk(&datagram.payload, now).ok().flatten()))?;
+                let answer = self.handset.receive_msk(&datagram.payload)?;
                 // If this is lost, the server sends the MSK again.
                 answer.inspect(|answer| _ = socket.send_to(answer, from));
                 Ok(())
             }
-            None => self.handset.run(|ue, _, now| {
-                ue.receive(datagram.to, &datagram.payload, now);
-                Ok(())
-            }),
+            None => self.handset.receive(datagram),
         }
     }
 
@@ -177,10 +213,16 @@ impl Client {
 
     /// What has become of each service's packets and keys.
     pub fn counts(&self) -> Vec<(String, Counts)> {
-        self.handset
-            .ue
-            .counts()
-            .map(|(info, counts)| (info.name.clone(), counts))
-            .collect()
+        self.handset.counts()
+    }
+
+    /// Whether a file of a joined service is unfinished.
+    pub fn is_gathering(&self) -> bool {
+        self.handset.ue.is_gathering()
+    }
+
+    /// Gives up whatever still waits for a key or a repair, and returns the final counts.
+    pub fn finish(&mut self) -> Vec<(String, Counts)> {
+        self.handset.finish()
     }
 }

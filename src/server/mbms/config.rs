@@ -94,7 +94,7 @@ pub struct ServiceConfig {
     /// Where to take RTP from another program.
     #[serde(deserialize_with = "settings::address")]
     pub rtp: Option<SocketAddr>,
-    /// Files to send.
+    /// Files to send; `demonstration` is a built-in text.
     pub files: Vec<PathBuf>,
     /// Whether the speech or the files are sent again and again.
     pub repeat: bool,
@@ -125,15 +125,15 @@ impl Default for ServiceConfig {
 }
 
 impl ServiceConfig {
-    /// The value of `speech` that names no file.
+    /// The value of `speech` or `files` that names no file.
     pub(crate) const DEMONSTRATION: &str = "demonstration";
 
     /// The files that it reads.
     pub(crate) fn paths_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
         self.speech
             .iter_mut()
-            .filter(|path| path.as_os_str() != Self::DEMONSTRATION)
             .chain(&mut self.files)
+            .filter(|path| path.as_os_str() != Self::DEMONSTRATION)
     }
 
     fn check(&self) -> Result<(), Error> {

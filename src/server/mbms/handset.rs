@@ -6,7 +6,8 @@ use super::DEFAULT_PORT;
 use crate::http::{Request, Response};
 use crate::keys::Usim;
 use crate::keys::store::Store;
-use crate::mbms::ue::{Link, Refusal, Ue};
+use crate::mbms::ue::{Counts, Link, Refusal, Ue};
+use crate::mikey::Datagram;
 use crate::server::Error;
 use crate::server::core::Clock;
 use crate::server::remote::Remote;
@@ -61,6 +62,32 @@ impl Handset {
             saved,
             saved_revision: 0,
         })
+    }
+
+    /// Takes a MIKEY message for this UE alone, and gives the answer if it is good and wants one.
+    pub fn receive_msk(&mut self, message: &[u8]) -> Result<Option<Vec<u8>>, Error> {
+        self.run(|ue, _, now| Ok(ue.receive_msk(message, now).ok().flatten()))
+    }
+
+    /// Takes a datagram that was sent to all.
+    pub fn receive(&mut self, datagram: &Datagram) -> Result<(), Error> {
+        self.run(|ue, _, now| {
+            ue.receive(datagram.to, &datagram.payload, now);
+            Ok(())
+        })
+    }
+
+    pub fn counts(&self) -> Vec<(String, Counts)> {
+        self.ue
+            .counts()
+            .map(|(info, counts)| (info.name.clone(), counts))
+            .collect()
+    }
+
+    /// The counts, once whatever still waits for a key has been given up.
+    pub fn finish(&mut self) -> Vec<(String, Counts)> {
+        self.ue.finish();
+        self.counts()
     }
 
     /// Runs `step`, and saves what it changed, whether or not it succeeded.

@@ -1,8 +1,6 @@
 //! The BSF and the BM-SC as one server, and their client.
 //!
 //! ```
-//! use std::time::Duration;
-//!
 //! use groupwave::keys::{Gba, KeyFile, Usim, store::Store};
 //! use groupwave::server::mbms::{Client, Config, Server};
 //!
@@ -14,9 +12,8 @@
 //!
 //! let mut client = Client::new(&server.address().to_string(), &usim, &Store::in_memory())?;
 //! client.join("news")?;
-//! while client.counts()[0].1.msks == 0 {
-//!     client.receive(Duration::from_millis(100))?;
-//! }
+//! client.await_msks()?;
+//! assert_eq!(client.counts()[0].1.msks, 1);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
@@ -24,6 +21,7 @@ mod client;
 mod config;
 mod handset;
 mod programme;
+mod simulation;
 
 use std::collections::HashMap;
 use std::net::SocketAddr;
@@ -45,7 +43,9 @@ pub use crate::mbms::ue::{Content, Counts};
 use crate::mikey::Datagram;
 pub use client::{Client, Heard};
 pub use config::{Config, ServiceConfig};
+pub(crate) use handset::Handset;
 pub(crate) use programme::Programme;
+pub(crate) use simulation::Simulation;
 
 /// The TCP port for HTTP, unless another is named.
 pub const DEFAULT_PORT: u16 = 8080;

@@ -10,7 +10,7 @@ use std::time::Duration;
 use super::ServiceConfig;
 use crate::io::speech::{self, Frame};
 use crate::mbms::bmsc::{Bmsc, Offer, Transfer};
-use crate::mbms::download::MAX_FILE;
+use crate::mbms::download::{MAX_FILE, safe_name};
 use crate::mikey::Datagram;
 use crate::server::Error;
 use crate::server::core::Core;
@@ -53,7 +53,14 @@ struct Carousel {
 /// An MSK ID, and a file's time and length.
 type Version = (u16, Option<(std::time::SystemTime, u64)>);
 
-fn read_file(path: &Path) -> Result<Vec<u8>, Error> {
+/// A file's name and content.
+fn read_file(path: &Path) -> Result<(String, Vec<u8>), Error> {
+    if path.as_os_str() == ServiceConfig::DEMONSTRATION {
+        let lines = (1..=5000).map(|number| {
+            format!("Line {number:4} of 5000 of a demonstration file from groupwave.\n")
+        });
+        return Ok(("demonstration.txt".into(), lines.collect::<String>().into()));
+    }
     let fault = |why: &dyn std::fmt::Display| {
         Error::Setting(format!("cannot send {}: {why}", path.display()))
     };
@@ -70,7 +77,13 @@ fn read_file(path: &Path) -> Result<Vec<u8>, Error> {
     File::open(path)
         .and_then(|file| file.take(MAX_FILE as u64).read_to_end(&mut content))
         .map_err(|error| fault(&error))?;
-    Ok(content)
+    Ok((
+        path.file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into(),
+        content,
+    ))
 }
 
 impl Programme {
@@ -109,6 +122,45 @@ impl Programme {
             due: None,
             content,
         }))
+    }
+
+    /// The service's name.
+    pub fn name(&self) -> &str {
+        &self.config.name
+    }
+
+    /// The speech that has been sent, up to one round of it, and its SSRC.
+    pub fn speech_sent(&self) -> Option<(&[Frame], u32)> {
+        match &self.content {
+            Content::Speech { frames, ssrc, sent } => {
+                Some((&frames[..frames.len().min(*sent)], *ssrc))
+            }
+            Content::Files(_) => None,
+        }
+    }
+
+    /// The files that have set out, by the names that listeners give them.
+    pub fn files_sent(&self) -> impl Iterator<Item = Result<(String, Vec<u8>), Error>> {
+        let offers = match &self.content {
+            Content::Speech { .. } => &[],
+            Content::Files(carousel) => &carousel.offers[..],
+        };
+        let sent = self
+            .config
+            .files
+            .iter()
+            .zip(offers)
+            .filter(|(_, offer)| offer.is_some());
+        sent.map(|(path, _)| read_file(path).map(|(name, content)| (safe_name(&name), content)))
+    }
+
+    /// Whether it has files, and nobody to send them to.
+    pub fn is_unwanted(&self) -> bool {
+        !self.config.files.is_empty()
+            && self
+                .core
+                .peek(|bmsc| bmsc.download_msk(self.name()))
+                .is_none()
     }
 
     /// Whether everything has been sent once, and is not to be repeated.
@@ -252,8 +304,7 @@ impl Carousel {
             .as_ref()
             .is_none_or(|(_, old)| *old != version)
         {
-            let content = read_file(path)?;
-            let name = path.file_name().unwrap_or_default().to_string_lossy();
+            let (name, content) = read_file(path)?;
             let offer = core.run(|bmsc, _| bmsc.new_offer(service, &name)).flatten();
             self.offers[index] = offer.map(|offer| (offer.protect(&content), version));
         }

@@ -12,9 +12,6 @@ use crate::server::core::Clock;
 use crate::server::remote::Remote;
 use crate::server::{Credentials, Error, net};
 
-/// Time for the server's first six attempts at each message.
-const DELIVERY_TIME: Duration = Duration::from_secs(10);
-
 /// Fetches a member's PGKs into a [`KeyFile`], and can keep them up to date.
 ///
 /// Its PMK lives only as long as it does: the next client's Key Request brings another.
@@ -58,7 +55,7 @@ impl Client {
     /// If a group is refused this fails, but the keys of the others are there.
     pub fn fetch(&mut self, groups: &[Layer2Id], keys: &mut KeyFile) -> Result<(), Error> {
         let refused = self.request(groups, &[], keys)?;
-        let deadline = Instant::now() + DELIVERY_TIME;
+        let deadline = Instant::now() + net::DELIVERY_TIME;
         while !self.ue.is_provisioned(keys, self.now()) {
             if Instant::now() > deadline {
                 let address = self.socket.local_addr()?;

@@ -1,0 +1,108 @@
+//! `groupwave mbms listen`.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use anyhow::{Result, anyhow};
+
+use super::Membership;
+use crate::cli::session::{ignore_stray_config, stop_on_ctrl_c};
+use crate::cli::{Status, print};
+use crate::flowgraph::mbms::{Air, ListenOptions, listen};
+use crate::flowgraph::{Hz, Inputs};
+use crate::io::recording::Format;
+use crate::keys::store::Store;
+use crate::server::mbms::Client;
+use crate::server::parse_address;
+
+/// Joins services, and deciphers their speech, RTP and files until Ctrl-C.
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example: groupwave mbms listen news --keys lab/alice.toml --seconds 10 --out heard"
+)]
+pub(super) struct Listen {
+    #[command(flatten)]
+    membership: Membership,
+    /// The folder for the results.
+    #[arg(long, value_name = "DIR", default_value = "out")]
+    out: PathBuf,
+    /// Stop after this long.
+    #[arg(long, value_name = "S")]
+    seconds: Option<f64>,
+    /// Stop after this many different files.
+    #[arg(long, value_name = "N")]
+    files: Option<usize>,
+    /// Send the deciphered RTP on to a player.
+    #[arg(long, value_name = "ADDRESS:PORT", value_parser = parse_address)]
+    forward: Option<SocketAddr>,
+    /// Leave the services at the end.
+    #[arg(long)]
+    leave: bool,
+    /// Take the packets from a sidelink recording, not from UDP. Without --server, only the MSKs
+    /// that are on the card are used.
+    #[arg(long, value_name = "FILE")]
+    recording: Option<PathBuf>,
+    /// Its samples a second. [default: from the header]
+    #[arg(long, value_name = "HZ", requires = "recording")]
+    rate: Option<Hz>,
+    /// cf32, cs16, cs8 or cu8. [default: from the header or extension]
+    #[arg(long, value_name = "F", requires = "recording")]
+    format: Option<Format>,
+}
+
+impl Listen {
+    pub fn run(self) -> Result<Status> {
+        ignore_stray_config();
+        let (
+            control,
+            Membership {
+                services,
+                subscriber,
+                ..
+            },
+        ) = (stop_on_ctrl_c(), &self.membership);
+        let mut client = match self.recording.is_some() && subscriber.server.is_none() {
+            true => Client::offline(&subscriber.usim()?, &Store::durable(), services)?,
+            false => self.membership.join()?,
+        };
+        let mut inputs = Inputs::default();
+        inputs.add(&subscriber.keys);
+        let options = ListenOptions {
+            out: &self.out,
+            inputs,
+            air: self.recording.map(|path| Air::Recording {
+                path,
+                rate: self.rate.map(|hz| hz.0),
+                format: self.format,
+            }),
+            forward: self.forward,
+            seconds: self.seconds,
+            files: self.files,
+            control: &control,
+            say: &|line| _ = print(format_args!("{line}\n")),
+        };
+        let (summary, refusal) = listen(&mut client, options)?;
+        if self.leave {
+            services
+                .iter()
+                .try_for_each(|service| client.leave(service))?;
+        }
+        print(format_args!("{}\n", summary.verdict.text))?;
+        summary
+            .services
+            .iter()
+            .try_for_each(|service| print(format_args!("Service  {service}\n")))?;
+        print(format_args!("Results  {}\n", self.out.display()))?;
+        let files: usize = summary
+            .services
+            .iter()
+            .map(|service| service.saved.len())
+            .sum();
+        match refusal {
+            Some(why) => Err(anyhow!(why)),
+            None => {
+                Ok((summary.verdict.ok && self.files.is_none_or(|wanted| files >= wanted)).into())
+            }
+        }
+    }
+}

@@ -1,0 +1,279 @@
+//! A real server's packets onto the sidelink, and a real client's listening, over UDP or the air.
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+
+use super::Recorder;
+use super::bearer::{Carrier, STEP, clear_packet, read_ip, sidelink_packet};
+use crate::blocks::{Control, Sink, Source};
+use crate::flowgraph::file::Inputs;
+use crate::flowgraph::sidelink::{receiver, transmitter};
+use crate::flowgraph::tables::OutputTable;
+use crate::flowgraph::{Graph, WrongCall};
+use crate::io::recording::{Format, Recording};
+use crate::report::Summary;
+use crate::server::mbms::{Bearer, Client, Content, Heard};
+use crate::server::{Error, bind_sender};
+use crate::sidelink::{Event, Packet, Period};
+
+/// Packets that may wait between a flowgraph and the server or client beside it.
+const QUEUE: usize = 256;
+const WAIT: Duration = Duration::from_millis(20);
+/// How long repairs may go on after a recording has ended.
+const REPAIR_TIME: Duration = Duration::from_secs(60);
+
+/// Where a server's sidelink signal goes.
+pub(crate) enum Outlet {
+    File(OutputTable),
+}
+
+/// Gives the server's packets, a period every 40 ms.
+struct Feed {
+    packets: Receiver<Packet>,
+    capacity: usize,
+    /// What the transmitter still has to send of earlier periods.
+    backlog: usize,
+    due: Instant,
+}
+
+impl Source for Feed {
+    type Out = Period<Packet>;
+    const NAME: &'static str = "BM-SC";
+
+    fn fill(&mut self, output: &mut [Period<Packet>]) -> Result<Option<usize>> {
+        thread::sleep(self.due.saturating_duration_since(Instant::now()));
+        self.due += STEP;
+        let mut packets = Vec::new();
+        while self.backlog < self.capacity
+            && let Ok(packet) = self.packets.try_recv()
+        {
+            self.backlog += Packet::HEADER_OCTETS + packet.data.len();
+            packets.push(packet);
+        }
+        self.backlog = self.backlog.saturating_sub(self.capacity);
+        output[0] = Period(packets);
+        Ok(Some(1))
+    }
+}
+
+/// Sends over the sidelink whatever `serve` gives to its bearer, until that returns or `control`
+/// stops. Packets beyond the carrier's capacity are lost.
+pub(crate) fn transmit(
+    carrier: &Carrier,
+    outlet: &Outlet,
+    inputs: &Inputs,
+    control: &Control,
+    serve: impl FnOnce(Bearer) -> Result<()> + Send,
+) -> Result<()> {
+    let (sender, packets) = crossbeam_channel::bounded(QUEUE);
+    let mut graph = Graph::new(control);
+    let (periods, _) = graph.source(Feed {
+        packets,
+        capacity: carrier.capacity,
+        backlog: 0,
+        due: Instant::now(),
+    });
+    let samples = transmitter(&mut graph, &periods, carrier.plan, carrier.signal.rate)?;
+    let Outlet::File(output) = outlet;
+    if output.is_bursts() {
+        return Err(WrongCall::because("a burst file holds GSM; write samples"));
+    } else if output.file == Path::new("-") {
+        return Err(WrongCall::because(
+            "the server's log is on standard output; name a file or a FIFO",
+        ));
+    }
+    let sink = graph.sink(
+        &samples,
+        output.create(None, carrier.signal, carrier.description(), inputs)?,
+    )?;
+    let bearer: Bearer = Arc::new(move |datagram| {
+        sidelink_packet(datagram)
+            .into_iter()
+            .for_each(|packet| _ = sender.try_send(packet))
+    });
+    beside(
+        control,
+        || serve(bearer),
+        || {
+            let mut finished = graph.run()?;
+            finished.take(sink)?.finish()?;
+            finished.check()
+        },
+    )
+}
+
+/// Runs `work` on a thread beside `flowgraph`, which is stopped when `work` returns.
+fn beside<T: Send>(
+    control: &Control,
+    work: impl FnOnce() -> Result<T> + Send,
+    flowgraph: impl FnOnce() -> Result<()>,
+) -> Result<T> {
+    thread::scope(|scope| {
+        let work = scope.spawn(|| {
+            let result = work();
+            control.stop();
+            result
+        });
+        let ran = flowgraph().inspect_err(|_| control.stop());
+        ran.and(
+            work.join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        )
+    })
+}
+
+/// Where a listener's sidelink signal comes from.
+pub(crate) enum Air {
+    Recording {
+        path: PathBuf,
+        rate: Option<f64>,
+        format: Option<Format>,
+    },
+}
+
+/// Hands the datagrams that a sidelink receiver finds to the listener beside it.
+struct Handover(Sender<(Duration, Heard)>);
+
+impl Sink for Handover {
+    type In = Event;
+    const NAME: &'static str = "MBMS listener";
+
+    fn write(&mut self, input: &[Event]) -> Result<()> {
+        for (time, packet) in input.iter().filter_map(clear_packet) {
+            let time = Duration::try_from_secs_f64(time).unwrap_or_default();
+            // The listener may have heard enough.
+            read_ip(&packet.data)
+                .into_iter()
+                .for_each(|heard| _ = self.0.send((time, heard)));
+        }
+        Ok(())
+    }
+}
+
+/// What a listener does with what it deciphers, and when it stops.
+pub(crate) struct ListenOptions<'a> {
+    pub out: &'a Path,
+    pub inputs: Inputs,
+    /// Without one, the packets come over UDP.
+    pub air: Option<Air>,
+    pub forward: Option<SocketAddr>,
+    pub seconds: Option<f64>,
+    pub files: Option<usize>,
+    pub control: &'a Control,
+    /// Takes a line for the user.
+    pub say: &'a (dyn Fn(String) + Sync),
+}
+
+/// Listens to a client's services, and writes the results. With the summary comes the refusal
+/// that ended the listening, if one did.
+pub(crate) fn listen(
+    client: &mut Client,
+    mut options: ListenOptions,
+) -> Result<(Summary, Option<String>)> {
+    let Some(Air::Recording { path, rate, format }) = options.air.take() else {
+        client.listen()?;
+        return attend(client, None, &options);
+    };
+    let recording = Recording::open(&options.inputs.add(&path), format)?;
+    let rate = rate.or(recording.info().rate);
+    let rate = rate.ok_or_else(|| {
+        WrongCall::because(format!(
+            "{} does not say its sample rate; give it with --rate",
+            path.display()
+        ))
+    })?;
+    let (sender, air) = crossbeam_channel::bounded(QUEUE);
+    let mut graph = Graph::new(options.control);
+    let (samples, _) = graph.source(recording);
+    let events = receiver(&mut graph, &samples, rate, None)?;
+    graph.sink(&events, Handover(sender))?;
+    beside(
+        options.control,
+        || attend(client, Some(air), &options),
+        || graph.run()?.check(),
+    )
+}
+
+fn attend(
+    client: &mut Client,
+    air: Option<Receiver<(Duration, Heard)>>,
+    options: &ListenOptions,
+) -> Result<(Summary, Option<String>)> {
+    let mut recorder = Recorder::create(options.out, &options.inputs)?;
+    let ended = relay(client, air, &mut recorder, options);
+    let refusal = ended.as_ref().ok().cloned().flatten();
+    // Whatever ended it, what was heard is kept.
+    let summary = recorder.finish(client.finish(), refusal.as_deref());
+    ended.and(summary).map(|summary| (summary, refusal))
+}
+
+fn relay(
+    client: &mut Client,
+    air: Option<Receiver<(Duration, Heard)>>,
+    recorder: &mut Recorder,
+    options: &ListenOptions,
+) -> Result<Option<String>> {
+    let forward = options
+        .forward
+        .map(|to| bind_sender(to, [127, 0, 0, 1].into()).map(|socket| (socket, to)))
+        .transpose()?;
+    let start = Instant::now();
+    let (mut air_ended, mut was_unreachable) = (None, false);
+    let is_enough = |recorder: &Recorder| {
+        options
+            .seconds
+            .is_some_and(|seconds| start.elapsed().as_secs_f64() >= seconds)
+            || options.files.is_some_and(|files| recorder.files() >= files)
+    };
+    while !options.control.is_stopped() && !is_enough(recorder) {
+        match air.as_ref().map(|air| air.recv_timeout(WAIT)) {
+            Some(Ok(first)) => {
+                for (time, heard) in [first]
+                    .into_iter()
+                    .chain(air.iter().flat_map(|air| air.try_iter().take(QUEUE)))
+                {
+                    recorder.datagram(time, &heard)?;
+                    client.take(heard.from, &heard.datagram)?;
+                }
+            }
+            Some(Err(RecvTimeoutError::Disconnected))
+                if !client.is_gathering()
+                    || air_ended.get_or_insert_with(Instant::now).elapsed() > REPAIR_TIME =>
+            {
+                break;
+            }
+            _ => {}
+        }
+        let received = client.receive(if air.is_some() { Duration::ZERO } else { WAIT });
+        for (service, content) in client.take_content() {
+            if let (Some((socket, to)), Content::Rtp(packet)) = (&forward, &content) {
+                // The player may not have started yet.
+                _ = socket.send_to(packet, to);
+            }
+            if let Some(path) = recorder.content(start.elapsed(), &service, &content)? {
+                (options.say)(format!("Saved {}.", path.display()));
+            }
+        }
+        match received {
+            Ok(heard) => heard
+                .iter()
+                .try_for_each(|heard| recorder.datagram(start.elapsed(), heard))?,
+            // The keys in hand still serve, and the server may come back.
+            Err(error @ Error::Unreachable(..))
+                if !std::mem::replace(&mut was_unreachable, true) =>
+            {
+                (options.say)(error.to_string())
+            }
+            Err(Error::Unreachable(..)) => {}
+            Err(Error::Refused(why)) => return Ok(Some(why)),
+            Err(error) => return Err(error.into()),
+        }
+    }
+    Ok(None)
+}
