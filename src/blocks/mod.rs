@@ -6,6 +6,7 @@
 mod burst_file;
 mod control;
 mod merge;
+mod radio;
 mod recording;
 mod sidelink;
 mod sink;
@@ -17,6 +18,7 @@ mod tee;
 pub use burst_file::{BurstFileSink, BurstFileSource};
 pub use control::Control;
 pub(crate) use merge::MergeBlock;
+pub use radio::{Airtime, RadioSink, RadioSource};
 pub use sidelink::{KeyChange, Protector, Talk, TalkSource};
 pub use sink::{Sink, SinkBlock};
 pub use source::{Items, Source, SourceBlock};

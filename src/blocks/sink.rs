@@ -14,6 +14,9 @@ pub trait Sink: Send + 'static {
 
     /// Takes all of `input`.
     fn write(&mut self, input: &[Self::In]) -> anyhow::Result<()>;
+
+    /// Called when the stream has ended, while other blocks may still be at work.
+    fn end(&mut self) {}
 }
 
 impl<T: Clone + Send + 'static> Sink for Vec<T> {
@@ -83,6 +86,9 @@ impl<S: Sink<In: CpuSample>, I: CpuBufferReader<Item = S::In>> Kernel for SinkBl
         self.input.consume(count);
         io.call_again = count > 0;
         io.finished = ended && count == 0;
+        if let Some(sink) = self.sink.as_mut().filter(|_| io.finished) {
+            sink.end();
+        }
         Ok(())
     }
 }

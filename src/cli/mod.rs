@@ -6,10 +6,12 @@ mod keys;
 mod keystream;
 mod mbms;
 mod prose;
+mod radio;
 mod run;
 mod rx;
 mod serve;
 mod session;
+mod survey;
 mod sweep;
 mod tx;
 
@@ -45,6 +47,9 @@ enum Command {
     Tx(tx::Tx),
     Rx(rx::Rx),
     Audit(audit::AuditCommand),
+    Devices(radio::Devices),
+    Check(survey::Check),
+    Scan(survey::Scan),
     Sweep(sweep::SweepCommand),
     Keys(keys::Keys),
     Keystream(keystream::KeystreamCommand),
@@ -75,6 +80,9 @@ impl Cli {
             Command::Tx(command) => command.run(),
             Command::Rx(command) => command.run(),
             Command::Audit(command) => command.run(),
+            Command::Devices(command) => command.run(),
+            Command::Check(command) => command.run(),
+            Command::Scan(command) => command.run(),
             Command::Sweep(command) => command.run(),
             Command::Keys(command) => command.run(),
             Command::Keystream(command) => command.run(),

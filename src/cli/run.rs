@@ -17,6 +17,9 @@ pub(super) struct Run {
     /// The folder for what was sent, and for what each receiver heard.
     #[arg(long, value_name = "DIR", default_value = "out")]
     out: PathBuf,
+    /// Let the flowgraph's [radio] radiate. That takes a cable, a shielded box or a licence.
+    #[arg(long)]
+    transmit: bool,
     #[command(flatten)]
     seed: Seed,
 }
@@ -28,6 +31,7 @@ impl Run {
             file.run(&RunOptions {
                 out: Some(self.out),
                 seed: self.seed.get(),
+                transmit: self.transmit,
                 control: control.clone(),
             })
         })?;

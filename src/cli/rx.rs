@@ -2,33 +2,37 @@
 
 mod sidelink;
 
-use std::path::PathBuf;
+use std::io::Write;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+use super::radio::{CarrierFlags, RadioFlags};
 use super::session::supervise;
 use super::{Status, print};
 use crate::cipher::{A5, A5Cipher};
-use crate::flowgraph::gsm::{DecodeOptions, decode};
-use crate::flowgraph::{Air, Hz, WrongCall};
+use crate::flowgraph::gsm::{DecodeOptions, decode, listen};
+use crate::flowgraph::{Air, Hz, RadioTable, WrongCall};
 use crate::io::recording::Format;
 use crate::text;
 
-/// Decodes a recording into speech, packets and a summary.
+/// Decodes a recording, or what a radio hears, into speech, packets and a summary.
 #[derive(clap::Args)]
 #[command(
     after_help = "Example: groupwave rx capture.cu8 --rate 2.4M --keys keys.toml --out heard"
 )]
 pub(super) struct Rx {
     /// Raw samples, SigMF, WAV or gr-gsm bursts; - for standard input.
-    file: PathBuf,
+    #[arg(required_unless_present = "device", conflicts_with_all = ["device", "arfcn"])]
+    file: Option<PathBuf>,
     /// Samples a second, as in 2M or 100e6/174. [default: from the header, or worked out]
     #[arg(long, value_name = "HZ")]
     rate: Option<Hz>,
     /// cf32, cs16, cs8, cu8 or bursts. [default: from the header or extension, or worked out]
     #[arg(long, value_name = "F")]
     format: Option<Format>,
-    /// The frequency at the centre of the recording, which gives frames their ARFCN.
+    /// The frequency at the centre of the recording, which gives frames their ARFCN. For a
+    /// radio, the carrier.
     #[arg(long, value_name = "HZ")]
     frequency: Option<Hz>,
     /// The key file. Without one, only calls in clear are heard.
@@ -49,6 +53,19 @@ pub(super) struct Rx {
     /// The folder for the results.
     #[arg(long, value_name = "DIR", default_value = "out")]
     out: PathBuf,
+    /// Also write one call's speech as it comes, as WAV. With -, pipe it to a player.
+    #[arg(long, value_name = "FILE")]
+    play: Option<PathBuf>,
+    #[command(flatten, next_help_heading = "Radio")]
+    radio: RadioFlags,
+    #[command(flatten)]
+    carrier: CarrierFlags,
+    /// How long to listen. [default: until Ctrl-C]
+    #[arg(long, value_name = "S", requires = "device")]
+    seconds: Option<f64>,
+    /// Also save the samples, as SigMF unless the extension says otherwise.
+    #[arg(long, value_name = "FILE", requires = "device")]
+    record: Option<PathBuf>,
     #[command(flatten, next_help_heading = "Sidelink")]
     sidelink: sidelink::Flags,
 }
@@ -60,10 +77,21 @@ impl Rx {
             .as_deref()
             .map(|hex| self.cipher(hex).context("--kc"))
             .transpose()?;
+        let radio = (self.radio.table(self.rate, self.carrier.offset)).map(|table| RadioTable {
+            record: self.record.clone(),
+            format: self.format,
+            ..table
+        });
+        let piped = [&self.play, &self.record].map(|path| path.as_deref() == Some(Path::new("-")));
+        if piped == [true; 2] {
+            return Err(WrongCall::because(
+                "only one of --play and --record can be -",
+            ));
+        }
         let summary = supervise(|control| {
             match self.air {
                 Air::Gsm => self.sidelink.refuse()?,
-                Air::Sidelink => return self.decode_sidelink(control),
+                Air::Sidelink => return self.decode_sidelink(radio.as_ref(), control),
             }
             let options = DecodeOptions {
                 rate: self.rate.map(|hz| hz.0),
@@ -72,11 +100,22 @@ impl Rx {
                 keys: self.keys.clone(),
                 kc,
                 uplink: self.uplink.clone(),
+                play: self.play.clone(),
                 control: control.clone(),
             };
-            decode(&self.file, &self.out, &options)
+            match &radio {
+                None => decode(&self.file.clone().unwrap_or_default(), &self.out, &options),
+                Some(radio) => {
+                    let carrier_hz = self.carrier.hz_or(self.frequency)?;
+                    listen(radio, carrier_hz, self.seconds, &self.out, &options)
+                }
+            }
         })?;
-        print(format_args!("{summary}Results  {}\n", self.out.display()))?;
+        let text = format!("{summary}Results  {}\n", self.out.display());
+        match piped.contains(&true) {
+            true => write!(std::io::stderr(), "{text}")?,
+            false => print(text)?,
+        }
         Ok(summary.verdict.ok.into())
     }
 

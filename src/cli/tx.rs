@@ -7,12 +7,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
+use super::radio::{NamedBand, RadioFlags, downlink_hz};
 use super::session::{Seed, supervise};
 use super::{Status, print};
 use crate::dsp::{ChannelModel, Fading};
 use crate::flowgraph::gsm::{CallTable, CellTable, GsmFlowgraph, HoppingTable};
-use crate::flowgraph::{Air, Hz, Inputs, OutputTable, RunOptions, WrongCall};
-use crate::gsm::Band;
+use crate::flowgraph::{Air, Hz, Inputs, OutputTable, RadioTable, RunOptions, WrongCall};
+use crate::gsm::{Band, Direction};
 use crate::io::recording::Format;
 use crate::keys::{KeyFile, Service};
 use crate::report::RunReport;
@@ -20,13 +21,13 @@ use crate::report::RunReport;
 /// The group of a call in clear that names none.
 const DEFAULT_GROUP: u32 = 299;
 
-/// Sends group calls to a recording.
+/// Sends group calls to a recording or a radio.
 #[derive(clap::Args)]
 #[command(
     after_help = "Example: groupwave tx --speech hello.wav --keys keys.toml --group 299 --out call.sigmf-meta"
 )]
 pub(super) struct Tx {
-    /// A WAV or .gsm file: one for all calls, or one for each. [default: a synthetic voice]
+    /// A WAV or .gsm file: one for all calls, or one for each; - for a pipe. [default: a synthetic voice]
     #[arg(long, value_name = "FILE")]
     speech: Vec<PathBuf>,
     /// The key file. Without one, the calls are in clear.
@@ -36,20 +37,29 @@ pub(super) struct Tx {
     #[arg(long, value_name = "ID", value_delimiter = ',')]
     group: Vec<u32>,
     /// The recording, or - for standard output. Its extension picks the format.
-    #[arg(long, value_name = "FILE", default_value = "call.sigmf-meta")]
-    out: PathBuf,
+    /// [default: call.sigmf-meta, or none with --device]
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
     /// Have a mobile speak in each call, and record its uplink here too.
     #[arg(long, value_name = "FILE")]
     uplink: Option<PathBuf>,
     /// cf32, cs16, cs8, cu8 or bursts, in place of what the extension says.
     #[arg(long, value_name = "F")]
     format: Option<Format>,
-    /// Samples a second, as in 2M or 100e6/174. [default: 13e6/12; on the sidelink, LTE's own]
+    /// Samples a second, as in 2M or 100e6/174. [default: 13e6/12, LTE's own, or the radio's]
     #[arg(long, value_name = "HZ")]
     rate: Option<Hz>,
     /// The air interface.
     #[arg(long, value_enum, default_value = "gsm")]
     air: Air,
+    #[command(flatten, next_help_heading = "Radio")]
+    radio: RadioFlags,
+    /// Radiate. That takes a cable, a shielded box or a licence.
+    #[arg(long, requires = "device")]
+    transmit: bool,
+    /// The carrier, in place of --arfcn or of that ARFCN's own frequency.
+    #[arg(long, value_name = "HZ", requires = "device")]
+    frequency: Option<Hz>,
     #[command(flatten, next_help_heading = "Calls")]
     calls: Calls,
     #[command(flatten, next_help_heading = "Cell")]
@@ -99,9 +109,9 @@ struct Cell {
     /// The BCCH carrier. [default: 60]
     #[arg(long, value_name = "N")]
     arfcn: Option<u16>,
-    /// gsm850, gsm900, dcs1800 or pcs1900. [default: that of the ARFCN]
-    #[arg(long, value_parser = by_name::<Band>)]
-    band: Option<Band>,
+    /// gsm850, gsm900, p-gsm, e-gsm, r-gsm, er-gsm, dcs1800 or pcs1900. [default: that of the ARFCN]
+    #[arg(long)]
+    band: Option<NamedBand>,
     /// MCC and MNC. [default: 001-01, the test network]
     #[arg(long, value_name = "MCC-MNC")]
     plmn: Option<String>,
@@ -127,7 +137,7 @@ struct Channel {
     /// Record as a radio whose crystal runs this fast.
     #[arg(long, value_name = "PPM", allow_hyphen_values = true)]
     crystal: Option<f64>,
-    /// Put the carrier this far from the centre.
+    /// Put the carrier this far from the centre. [default: 0, or 300k on a radio]
     #[arg(long, value_name = "HZ", allow_hyphen_values = true)]
     offset: Option<Hz>,
     #[command(flatten)]
@@ -160,7 +170,10 @@ impl Tx {
             Air::Gsm => self.sidelink.refuse()?,
             Air::Sidelink => return self.run_sidelink(),
         }
+        let radio = self.radio_table()?;
+        let (band, arfcn) = self.carrier()?;
         let mut flowgraph = GsmFlowgraph {
+            radio,
             rate: self.rate,
             keys: self.keys.clone(),
             call: self.call_tables()?,
@@ -169,13 +182,13 @@ impl Tx {
                 lac: self.cell.lac,
                 ci: self.cell.ci,
                 bsic: self.cell.bsic,
-                band: self.cell.band,
-                arfcn: self.cell.arfcn,
+                band,
+                arfcn,
                 first_fn: self.cell.first_fn,
                 count: self.cell.count,
                 ..CellTable::default()
             },
-            output: Some(self.output()),
+            output: self.output(),
             ..GsmFlowgraph::default()
         };
         if let Some(file) = self.uplink.clone() {
@@ -184,12 +197,18 @@ impl Tx {
         self.send(|options| flowgraph.run(&mut Inputs::default(), options))
     }
 
-    fn output(&self) -> OutputTable {
-        OutputTable {
-            file: self.out.clone(),
+    fn output(&self) -> Option<OutputTable> {
+        let default = self
+            .radio
+            .device
+            .is_none()
+            .then(|| "call.sigmf-meta".into());
+        self.out.clone().or(default).map(|file| OutputTable {
+            file,
             format: self.format,
-            channel: self.channel.model(),
-        }
+            // A radio's offset is no part of what is recorded beside it.
+            channel: self.channel.model().filter(|_| self.radio.device.is_none()),
+        })
     }
 
     fn send(&self, run: impl FnOnce(&RunOptions) -> Result<RunReport>) -> Result<Status> {
@@ -197,15 +216,57 @@ impl Tx {
             let options = RunOptions {
                 out: None,
                 seed: self.channel.seed.get(),
+                transmit: self.transmit,
                 control: control.clone(),
             };
             run(&options)
         })?;
-        match self.out == Path::new("-") {
-            true => write!(std::io::stderr(), "{report}")?,
-            false => print(format_args!("{report}Wrote {}.\n", self.out.display()))?,
+        match self.output().map(|output| output.file) {
+            None => print(report)?,
+            Some(out) if out == Path::new("-") => write!(std::io::stderr(), "{report}")?,
+            Some(out) => print(format_args!("{report}Wrote {}.\n", out.display()))?,
         }
         Ok(Status::Done)
+    }
+
+    fn radio_table(&self) -> Result<Option<RadioTable>> {
+        let Some(table) = self.radio.table(self.rate, self.channel.offset) else {
+            return Ok(None);
+        };
+        let Channel {
+            esn0,
+            fading,
+            crystal,
+            ..
+        } = self.channel;
+        if esn0.or(crystal).is_some() || fading.is_some() {
+            return Err(WrongCall::because(
+                "--esn0, --fading and --crystal are for recordings; drop them, or --device",
+            ));
+        }
+        if self.cell.arfcn.is_none() && self.frequency.is_none() {
+            return Err(WrongCall::because(
+                "say where to send, with --frequency or, on GSM, --arfcn",
+            ));
+        }
+        let frequency = self.frequency;
+        Ok(Some(RadioTable { frequency, ..table }))
+    }
+
+    /// The band and the ARFCN that the cell calls its own.
+    fn carrier(&self) -> Result<(Option<Band>, Option<u16>)> {
+        let Cell { band, arfcn, .. } = self.cell;
+        arfcn.map(|arfcn| downlink_hz(arfcn, band)).transpose()?;
+        let located = self
+            .frequency
+            .and_then(|hz| Band::locate(hz.0, Direction::Downlink));
+        Ok(match located.filter(|_| arfcn.is_none()) {
+            Some((band, arfcn)) => (Some(band), Some(arfcn)),
+            None => (
+                band.map(|named| named.band),
+                arfcn.or(band.map(NamedBand::usual)),
+            ),
+        })
     }
 
     fn groups(&self) -> Result<Vec<u32>> {

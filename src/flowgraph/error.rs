@@ -1,6 +1,7 @@
 //! Tells a wrong call from a job that failed.
 
 use crate::io::FileError;
+use crate::io::radio::RadioError;
 use crate::keys::KeyError;
 use crate::server;
 use crate::text::TextError;
@@ -27,5 +28,6 @@ pub fn is_wrong_call(error: &anyhow::Error) -> bool {
             || cause
                 .downcast_ref()
                 .is_some_and(server::Error::is_wrong_call)
+            || cause.downcast_ref().is_some_and(RadioError::is_wrong_call)
     })
 }

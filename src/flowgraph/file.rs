@@ -42,6 +42,8 @@ pub struct RunOptions {
     /// Makes a simulation repeatable. It never feeds a key, a VSTK_RAND or a counter that goes with
     /// a key file, a recording or a radio.
     pub seed: u64,
+    /// Lets a `[radio]` radiate. Without it, a flowgraph that has one is refused.
+    pub transmit: bool,
     /// Stops the run, and shows its progress.
     pub control: Control,
 }
@@ -56,9 +58,9 @@ pub(crate) enum Air {
 
 #[derive(Debug)]
 enum Content {
-    Gsm(GsmFlowgraph),
-    Sidelink(SidelinkFlowgraph),
-    Mbms(MbmsFlowgraph),
+    Gsm(Box<GsmFlowgraph>),
+    Sidelink(Box<SidelinkFlowgraph>),
+    Mbms(Box<MbmsFlowgraph>),
 }
 
 /// A flowgraph file that has been read.

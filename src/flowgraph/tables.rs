@@ -133,6 +133,7 @@ pub(crate) struct ReceiverTable {
     pub copies: Option<usize>,
     #[serde(default)]
     pub channel: ChannelModel,
+    pub radio: Option<super::RadioTable>,
 }
 
 impl ReceiverTable {
@@ -189,6 +190,12 @@ impl ReceiverTable {
             Err("has both `keys` and `card`; keep one")
         } else if !(0.0..self.stop.unwrap_or(f64::INFINITY)).contains(&self.start) {
             Err("needs a `start` of 0 seconds or more, before its `stop`")
+        } else if self.radio.is_some()
+            && (self.start > 0.0
+                || self.copies.is_some()
+                || self.channel != ChannelModel::default())
+        {
+            Err("has a radio, so it takes no `channel`, `copies` or `start`; drop them")
         } else {
             Ok(())
         }

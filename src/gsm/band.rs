@@ -23,6 +23,7 @@ pub enum Band {
     /// ARFCN 128 to 251.
     Gsm850,
     /// ARFCN 940 to 1023 and 0 to 124: P-GSM with its extensions E-, R- and ER-GSM.
+    #[serde(alias = "p-gsm", alias = "e-gsm", alias = "r-gsm", alias = "er-gsm")]
     Gsm900,
     /// ARFCN 512 to 885.
     Dcs1800,

@@ -90,6 +90,9 @@ pub struct InputSummary {
     pub clipped: u64,
     /// What was guessed or mended.
     pub notes: Vec<String>,
+    /// The faults of the radio, if the samples came from one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub radio: Option<crate::io::radio::RxCounts>,
 }
 
 impl InputSummary {
@@ -105,6 +108,7 @@ impl InputSummary {
             non_finite: statistics.non_finite,
             clipped: statistics.clipped,
             notes: info.notes.clone(),
+            radio: None,
         }
     }
 

@@ -39,6 +39,8 @@ pub enum Cause {
     UnsupportedCodec,
     /// The recording lacks something that is needed.
     Incomplete,
+    /// The radio stopped giving samples.
+    RadioLost,
 }
 
 /// Whether a receiver did its job.

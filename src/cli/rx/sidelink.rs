@@ -4,8 +4,8 @@ use anyhow::Result;
 
 use super::Rx;
 use crate::blocks::Control;
-use crate::flowgraph::WrongCall;
-use crate::flowgraph::sidelink::{DecodeOptions, decode};
+use crate::flowgraph::sidelink::{DecodeOptions, decode, listen};
+use crate::flowgraph::{RadioTable, WrongCall};
 use crate::keys::UtcTime;
 use crate::report::Summary;
 use crate::sidelink::phy::Bandwidth;
@@ -32,7 +32,11 @@ impl Flags {
 }
 
 impl Rx {
-    pub(super) fn decode_sidelink(&self, control: &Control) -> Result<Summary> {
+    pub(super) fn decode_sidelink(
+        &self,
+        radio: Option<&RadioTable>,
+        control: &Control,
+    ) -> Result<Summary> {
         if self.kc.is_some() {
             return Err(WrongCall::because(
                 "--kc is for GSM; give ProSe keys with --keys",
@@ -50,8 +54,18 @@ impl Rx {
             bandwidth: self.sidelink.prb,
             keys: self.keys.clone(),
             time: self.sidelink.time,
+            play: self.play.clone(),
             control: control.clone(),
         };
-        decode(&self.file, &self.out, &options)
+        match (
+            radio,
+            self.frequency.filter(|_| self.carrier.arfcn.is_none()),
+        ) {
+            (None, _) => decode(&self.file.clone().unwrap_or_default(), &self.out, &options),
+            (Some(radio), Some(hz)) => listen(radio, hz.0, self.seconds, &self.out, &options),
+            (Some(_), None) => Err(WrongCall::because(
+                "the sidelink has no ARFCN here; say where to listen with --frequency alone",
+            )),
+        }
     }
 }

@@ -75,10 +75,11 @@ impl Tx {
                 prb: flags.prb,
                 mcs: flags.mcs,
                 lane: flags.lane,
-                frequency: None,
+                frequency: self.frequency,
             },
             call: (0..groups.len().max(self.speech.len())).map(call).collect(),
-            output: Some(self.output()),
+            output: self.output(),
+            radio: self.radio_table()?,
             ..SidelinkFlowgraph::default()
         };
         self.send(|options| flowgraph.run(&mut Inputs::default(), options))

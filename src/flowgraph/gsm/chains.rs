@@ -3,6 +3,7 @@
 use anyhow::Result;
 use num_complex::Complex32;
 
+use super::live::Talker;
 use crate::blocks::Source;
 use crate::dsp::Signal;
 use crate::flowgraph::{Graph, Handle, Port, WrongCall};
@@ -20,6 +21,7 @@ use crate::gsm::{Burst, Item, Message, SYMBOL_RATE, Time, XorKeystream};
 pub struct Clock {
     now: Time,
     end: Time,
+    talker: Option<Talker>,
 }
 
 impl Clock {
@@ -34,8 +36,9 @@ impl Source for Clock {
     const NAME: &'static str = "frame clock";
 
     fn fill(&mut self, output: &mut [Time]) -> Result<Option<usize>> {
+        let due = (self.talker.as_ref()).map_or(self.end, |talker| talker.due(self.now));
         // Few at a time, so that a stop is not stuck behind a long queue.
-        let frames = output.iter_mut().take(52).zip(self.now.until(self.end));
+        let frames = (output.iter_mut().take(52)).zip(self.now.until(self.end.min(due)));
         let count = frames.map(|(slot, time)| *slot = time).count();
         self.now = self.now + count as i64;
         Ok((count > 0).then_some(count))
@@ -44,11 +47,24 @@ impl Source for Clock {
 
 /// Adds a cell: speech, code, interleave, XOR keystream, bursts, TDMA frames.
 pub fn frames(graph: &mut Graph, schedule: &Schedule) -> Result<(Port<TdmaFrame>, Handle<Clock>)> {
+    frames_with(graph, schedule, None)
+}
+
+/// The same, where one call's speech may be piped in.
+pub(super) fn frames_with(
+    graph: &mut Graph,
+    schedule: &Schedule,
+    talker: Option<Talker>,
+) -> Result<(Port<TdmaFrame>, Handle<Clock>)> {
     let (times, clock) = graph.source(Clock {
         now: schedule.start(),
         end: schedule.end(),
+        talker: talker.clone(),
     });
-    let messages = graph.stage(&times, Network::new(schedule))?;
+    let mut messages = graph.stage(&times, Network::new(schedule))?;
+    if let Some(talker) = talker {
+        messages = graph.stage(&messages, talker)?;
+    }
     Ok((framer(graph, &messages, Multiplexer::new(schedule))?, clock))
 }
 

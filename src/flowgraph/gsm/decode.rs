@@ -10,6 +10,7 @@ use super::listener::Listener;
 use crate::blocks::{BurstFileSource, Control};
 use crate::cipher::A5Cipher;
 use crate::flowgraph::file::Inputs;
+use crate::flowgraph::player::Player;
 use crate::flowgraph::{Graph, WrongCall};
 use crate::gsm::mobile::Follower;
 use crate::gsm::modem::{UplinkReader, estimate_rate};
@@ -18,7 +19,7 @@ use crate::keys::{Card, KeyFile};
 use crate::report::{CellSummary, InputSummary, Summary, Verdict};
 
 /// Samples at the start of a recording on which its rate is tested: two FCCHs at 20 MS/s.
-const PROBE: usize = 2_400_000;
+pub(super) const PROBE: usize = 2_400_000;
 
 /// How to decode a recording. The default needs a recording that describes itself, and no keys.
 #[derive(Clone, Debug, Default)]
@@ -37,6 +38,8 @@ pub struct DecodeOptions {
     /// A recording of the uplink that began at the same instant, in the same format and at the same
     /// rate, one duplex distance below.
     pub uplink: Option<PathBuf>,
+    /// Where one call's speech also goes as it is decoded, as WAV; `-` is standard output.
+    pub play: Option<PathBuf>,
     /// Stops the work, and shows its progress.
     pub control: Control,
 }
@@ -72,11 +75,15 @@ pub fn decode(path: &Path, out: &Path, options: &DecodeOptions) -> Result<Summar
     };
     options.control.expect(info.samples.unwrap_or(0));
     let mut graph = Graph::new(&options.control);
+    let listener = || -> Result<Listener> {
+        let player = Player::create(options.play.as_deref(), false, &inputs, &options.control)?;
+        Ok(Listener::create(out, &inputs)?.with_player(player))
+    };
 
     if info.format == Format::Bursts {
         let (bursts, source) = graph.source(BurstFileSource::new(recording));
         let messages = decoder(&mut graph, &bursts, follower)?;
-        let listener = graph.sink(&messages, Listener::create(out, &inputs)?)?;
+        let listener = graph.sink(&messages, listener()?)?;
         let mut finished = graph.run()?;
         let (recording, samples) = finished.take(source)?.into_parts();
         let input = InputSummary {
@@ -100,7 +107,7 @@ pub fn decode(path: &Path, out: &Path, options: &DecodeOptions) -> Result<Summar
     let (samples, source) = graph.source(recording);
     let bursts = demodulator_with(&mut graph, &samples, rate, uplink)?;
     let messages = decoder(&mut graph, &bursts, follower)?;
-    let listener = graph.sink(&messages, Listener::create(out, &inputs)?)?;
+    let listener = graph.sink(&messages, listener()?)?;
     let mut finished = graph.run()?;
     let mut input = describe(&finished.take(source)?, Some(rate));
     if stated.is_none() && input.samples > 0 {

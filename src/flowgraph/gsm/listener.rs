@@ -8,8 +8,9 @@ use anyhow::Result;
 use super::packets;
 use crate::blocks::Sink;
 use crate::flowgraph::file::Inputs;
+use crate::flowgraph::player::Player;
 use crate::flowgraph::results::Results;
-use crate::gsm::{CellId, Event, Item, Message, Note, Payload, Time};
+use crate::gsm::{CellId, Event, Item, LogicalChannel, Message, Note, Payload, Time};
 use crate::report::Summary;
 use crate::report::gsm::{Stream, Tally};
 
@@ -18,6 +19,7 @@ pub(crate) struct Listener {
     tally: Tally,
     /// Each cell's first frame, from which packets count their time.
     starts: HashMap<CellId, Time>,
+    player: Option<Player<Stream>>,
 }
 
 impl Listener {
@@ -26,7 +28,12 @@ impl Listener {
             results: Results::create(folder, inputs)?,
             tally: Tally::default(),
             starts: HashMap::new(),
+            player: None,
         })
+    }
+
+    pub(super) fn with_player(self, player: Option<Player<Stream>>) -> Self {
+        Self { player, ..self }
     }
 
     /// Completes the files, with the summary that `summarise` makes of the tally.
@@ -36,6 +43,7 @@ impl Listener {
         }
         let summary = summarise(self.tally);
         self.results.finish(&summary)?;
+        self.player.map(Player::finish).transpose()?;
         Ok(summary)
     }
 
@@ -55,6 +63,13 @@ impl Listener {
     }
 
     fn message(&mut self, message: &Message) -> Result<()> {
+        if let (Some(player), LogicalChannel::Traffic) = (&mut self.player, message.channel) {
+            let frame = match &message.payload {
+                Payload::Speech(frame) => Some(frame),
+                _ => None,
+            };
+            player.hear(Stream::of(&message.link), frame);
+        }
         let missing = self.tally.message(message);
         if let Payload::Speech(frame) = &message.payload {
             let stream = self.tally.stream(&message.link);

@@ -9,6 +9,7 @@ use serde::Deserialize;
 use super::calls::{CallTable, CellTable, NetworkKeys};
 use super::chains::{self, decoder, demodulator};
 use super::listener::Listener;
+use super::radios::Radios;
 use super::scene::{MobileTable, NetworkTable, TrainTable};
 use crate::blocks::BurstFileSink;
 use crate::cipher::A5;
@@ -16,7 +17,7 @@ use crate::dsp::Signal;
 use crate::flowgraph::file::{Air, Inputs};
 use crate::flowgraph::results::create_folder;
 use crate::flowgraph::tables::{Hz, Membership, OutputTable, ReceiverTable, seed_of};
-use crate::flowgraph::{Graph, Handle, Port, RunOptions, WrongCall};
+use crate::flowgraph::{Graph, Handle, Port, RadioTable, RunOptions, WrongCall};
 use crate::gsm::mobile::Follower;
 use crate::gsm::modem::DEFAULT_RATE;
 use crate::gsm::network::{Schedule, ScheduledCall};
@@ -36,6 +37,7 @@ pub(crate) struct GsmFlowgraph {
     pub cell: CellTable,
     pub call: Vec<CallTable>,
     pub output: Option<OutputTable>,
+    pub radio: Option<RadioTable>,
     pub receiver: Vec<ReceiverTable>,
     pub network: NetworkTable,
     pub neighbour: Vec<CellTable>,
@@ -82,15 +84,30 @@ impl GsmFlowgraph {
             None => NetworkKeys::generate(&self.call, self.key_seed(options))?,
         };
         if self.is_scene() {
+            if self.radio.is_some() || self.receiver.iter().any(|table| table.radio.is_some()) {
+                return Err(WrongCall::because(
+                    "talkers, trains, neighbours and the uplink are simulated only; drop them or the radios",
+                ));
+            }
             return self.run_scene(&keys, inputs, options);
         }
-        let schedule = Schedule::new(self.cell.cell()?, keys.calls(&self.call, inputs)?)
+        let out = options.out.as_deref();
+        let (mut radios, calls) = Radios::new(self, inputs, options)?;
+        if self.listens_only() {
+            return radios.listen(
+                self,
+                self.receivers(&self.receiver, &keys, out, inputs)?,
+                inputs,
+            );
+        }
+        let schedule = Schedule::new(self.cell.cell()?, keys.calls(&calls, inputs)?)
             .map_err(WrongCall::because)?
             .with_faults(self.network.faults(keys.throw_away)?);
-        let (modulator, signal) =
-            chains::modulator(&schedule, self.rate.map_or(DEFAULT_RATE, |rate| rate.0))?;
-        let out = options.out.as_deref();
         let receivers = self.receivers(&self.receiver, &keys, out, inputs)?;
+        let rate = radios.open_sender(self, &schedule, options)?;
+        let rate = rate.unwrap_or(self.rate.map_or(DEFAULT_RATE, |rate| rate.0));
+        let (modulator, signal) = chains::modulator(&schedule, rate)?;
+        let receivers = radios.open_stations(receivers, &schedule, inputs)?;
         out.map(create_folder).transpose()?;
         let text = format!(
             "A GSM cell with group calls, made by groupwave on ARFCN {}.",
@@ -104,10 +121,10 @@ impl GsmFlowgraph {
         let mut schedule = schedule.with_keys(keys.set_up(&self.call)?);
 
         let mut graph = Graph::new(&options.control);
-        options
-            .control
-            .expect((schedule.end() - schedule.start()) as u64);
-        let (frames, clock) = chains::frames(&mut graph, &schedule)?;
+        if !radios.hide_progress() {
+            (options.control).expect((schedule.end() - schedule.start()) as u64);
+        }
+        let (frames, clock) = chains::frames_with(&mut graph, &schedule, radios.talker.clone())?;
         schedule.forget_keys();
         let (mut burst_file, mut recording, mut listeners) = (None, None, Vec::new());
         match writer {
@@ -130,12 +147,15 @@ impl GsmFlowgraph {
                         inputs,
                     )?);
                 }
+                radios.connect(&mut graph, Some(&sent))?;
             }
         }
 
         let mut finished = graph.run()?;
         let end = finished.take(clock)?.now();
+        let (schedule, end) = radios.sent(&mut finished, schedule, end)?;
         let mut report = report(&schedule, end);
+        radios.finish(&mut finished, &mut report)?;
         for (Receiver { table, folder, .. }, listener) in receivers.into_iter().zip(listeners) {
             let summary = finished
                 .take(listener)?
@@ -160,7 +180,8 @@ impl GsmFlowgraph {
 
     /// Throw-away keys repeat with the seed only where the signal stays inside the simulation.
     pub(super) fn key_seed(&self, options: &RunOptions) -> Option<u64> {
-        (self.output.is_none() && self.uplink.is_none()).then_some(options.seed)
+        (self.output.is_none() && self.uplink.is_none() && self.radio.is_none())
+            .then_some(options.seed)
     }
 
     pub(super) fn receivers(
@@ -172,16 +193,17 @@ impl GsmFlowgraph {
     ) -> Result<Vec<Receiver>> {
         let tables = ReceiverTable::expand(tables)?;
         match &self.output {
-            None if tables.is_empty() => {
+            None if tables.is_empty() && self.radio.is_none() => {
                 return Err(WrongCall::because(
-                    "the signal goes nowhere; add an [output] or a [[receiver]]",
+                    "the signal goes nowhere; add an [output], a [radio] or a [[receiver]]",
                 ));
             }
             Some(output)
-                if output.is_bursts() && (output.channel.is_some() || !tables.is_empty()) =>
+                if output.is_bursts()
+                    && (output.channel.is_some() || !tables.is_empty() || self.radio.is_some()) =>
             {
                 return Err(WrongCall::because(
-                    "bursts pass through no channel and reach no receiver; write samples, or drop those",
+                    "bursts pass through no channel and reach no radio or receiver; write samples, or drop those",
                 ));
             }
             _ => {}

@@ -8,6 +8,7 @@ use super::chains::receiver;
 use super::output::Output;
 use crate::blocks::Control;
 use crate::flowgraph::file::Inputs;
+use crate::flowgraph::player::Player;
 use crate::flowgraph::{Graph, WrongCall};
 use crate::io::recording::{Format, Recording};
 use crate::keys::{KeyFile, UtcTime};
@@ -41,6 +42,8 @@ pub struct DecodeOptions {
     pub keys: Option<PathBuf>,
     /// When the recording starts, which decides the PGKs that may be used. Without it, now.
     pub time: Option<UtcTime>,
+    /// Where one call's speech also goes as it is decoded, as WAV; `-` is standard output.
+    pub play: Option<PathBuf>,
     /// Stops the work, and shows its progress.
     pub control: Control,
 }
@@ -73,7 +76,8 @@ pub fn decode(path: &Path, out: &Path, options: &DecodeOptions) -> Result<Summar
     let events = receiver(&mut graph, &samples, rate, options.bandwidth)?;
     let start = options.time.unwrap_or_else(super::now);
     let heard = graph.stage(&events, Listener::new(&keys, start))?;
-    let output = graph.sink(&heard, Output::create(out, &inputs)?)?;
+    let player = Player::create(options.play.as_deref(), false, &inputs, &options.control)?;
+    let output = graph.sink(&heard, Output::create(out, &inputs)?.with_player(player))?;
     let mut finished = graph.run()?;
 
     let mut input = InputSummary::new(&finished.take(source)?, Some(rate));

@@ -6,6 +6,7 @@ mod decode;
 mod members;
 mod output;
 mod run;
+mod station;
 mod sweep;
 
 pub(crate) use calls::{CallTable, CarrierTable};
@@ -13,6 +14,7 @@ pub(crate) use chains::{DEFAULT_CARRIER_HZ, signal};
 pub use chains::{receiver, transmitter};
 pub use decode::{DecodeOptions, decode};
 pub(crate) use run::SidelinkFlowgraph;
+pub(crate) use station::listen;
 pub use sweep::Sweep;
 
 use std::time::SystemTime;

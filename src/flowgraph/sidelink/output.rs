@@ -8,6 +8,7 @@ use anyhow::Result;
 
 use crate::blocks::Sink;
 use crate::flowgraph::file::Inputs;
+use crate::flowgraph::player::Player;
 use crate::flowgraph::results::Results;
 use crate::io::pcap::Capture;
 use crate::prose::{Heard, Speech, is_ip};
@@ -37,6 +38,7 @@ pub(super) struct Output {
     results: Results<Address>,
     packets: Capture,
     tally: Tally,
+    player: Option<Player<Address>>,
 }
 
 impl Output {
@@ -45,17 +47,33 @@ impl Output {
             results: Results::create(folder, inputs)?,
             packets: Capture::create(&inputs.spare(folder.join("packets.pcap"))?)?,
             tally: Tally::default(),
+            player: None,
         })
     }
 
+    pub fn with_player(self, player: Option<Player<Address>>) -> Self {
+        Self { player, ..self }
+    }
+
     /// Completes the files.
-    pub fn finish(mut self, input: Option<InputSummary>) -> Result<Summary> {
+    pub fn finish(self, input: Option<InputSummary>) -> Result<Summary> {
+        self.finish_with(input, |_| {})
+    }
+
+    /// The same, where `amend` has the last word on the summary.
+    pub fn finish_with(
+        mut self,
+        input: Option<InputSummary>,
+        amend: impl FnOnce(&mut Summary),
+    ) -> Result<Summary> {
         for (address, files) in self.results.files() {
             self.tally.add_files(address, files);
         }
-        let summary = self.tally.summary(input);
+        let mut summary = self.tally.summary(input);
+        amend(&mut summary);
         self.packets.finish()?;
         self.results.finish(&summary)?;
+        self.player.map(Player::finish).transpose()?;
         Ok(summary)
     }
 
@@ -74,6 +92,9 @@ impl Output {
         if let Some(speech) = Speech::parse(&packet.data)
             && let Some(missing) = self.tally.speech(time, packet.address, &speech)
         {
+            if let Some(player) = &mut self.player {
+                (speech.frames.iter()).for_each(|frame| player.hear(packet.address, Some(frame)));
+            }
             let writer = self
                 .results
                 .speech(packet.address, || call_name(packet.address))?;

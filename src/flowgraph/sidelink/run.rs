@@ -9,9 +9,11 @@ use super::calls::{CallTable, CarrierTable};
 use super::chains::{self, DEFAULT_CARRIER_HZ};
 use super::members::Members;
 use super::output::{Output, call_name};
+use super::station::{Station, need};
 use crate::blocks::{KeyChange, Protector, Talk, TalkSource};
 use crate::cipher::Eea;
 use crate::flowgraph::file::{Air, Inputs};
+use crate::flowgraph::radio::{self, RadioTable, Tuner};
 use crate::flowgraph::results::create_folder;
 use crate::flowgraph::tables::{Hz, OutputTable, ReceiverTable, seed_of};
 use crate::flowgraph::{Graph, RunOptions, WrongCall};
@@ -38,6 +40,7 @@ pub(crate) struct SidelinkFlowgraph {
     pub carrier: CarrierTable,
     pub call: Vec<CallTable>,
     pub output: Option<OutputTable>,
+    pub radio: Option<RadioTable>,
     pub receiver: Vec<ReceiverTable>,
 }
 
@@ -53,10 +56,24 @@ impl SidelinkFlowgraph {
             holders.push((group, store));
         }
         let plan = self.carrier.plan(&talks)?;
-        let rate = self
-            .rate
-            .map_or(plan.bandwidth.sample_rate(), |rate| rate.0);
         let carrier_hz = self.carrier.frequency.map_or(DEFAULT_CARRIER_HZ, |hz| hz.0);
+        let open = |table| {
+            radio::Sender::open(
+                table,
+                self.rate,
+                need(carrier_hz, plan.bandwidth, table),
+                options,
+            )
+        };
+        let sender = self.radio.as_ref().map(open).transpose()?;
+        let (rate, carrier_hz) = match sender.as_ref().map(radio::Sender::tuning) {
+            Some(tuning) => (tuning.rate, tuning.carrier_hz),
+            None => (
+                self.rate
+                    .map_or(plan.bandwidth.sample_rate(), |rate| rate.0),
+                carrier_hz,
+            ),
+        };
         let signal = chains::signal(&plan, rate, carrier_hz)?;
 
         let mut report = RunReport::default();
@@ -80,9 +97,31 @@ impl SidelinkFlowgraph {
             .map(|output| output.create(out, signal, text, inputs));
         let writer = writer.transpose()?;
 
+        let folder_of = |table: &ReceiverTable| {
+            let out = out.context("receivers need a folder for their results");
+            out.map(|out| out.join(&table.name))
+        };
+        let (mut stations, mut simulated) = (Vec::new(), Vec::new());
+        for (table, keys) in receivers.into_iter().zip(held) {
+            let Some(radio) = &table.radio else {
+                simulated.push((table, keys));
+                continue;
+            };
+            let (folder, need) = (folder_of(&table)?, need(carrier_hz, plan.bandwidth, radio));
+            let station = Station {
+                tuner: Tuner::open(radio, need, table.stop, &folder, inputs)?,
+                bandwidth: plan.bandwidth,
+                listener: Listener::new(&keys, start),
+                output: Output::create(&folder, inputs)?,
+            };
+            stations.push(((table.name, folder), station));
+        }
+
         let mut graph = Graph::new(&options.control);
         let last = talks.iter().map(Talk::end).max().unwrap_or(0);
-        options.control.expect(last);
+        options
+            .control
+            .expect(if stations.is_empty() { last } else { 0 });
         let mut protector =
             Protector::new(self.power_on(&holders, start)?, start, &options.control);
         let changes = protector.key_changes();
@@ -95,23 +134,40 @@ impl SidelinkFlowgraph {
             recording = Some(graph.sink(&samples, writer)?);
         }
         let mut outputs = Vec::new();
-        for (number, (table, keys)) in (1..).zip(receivers.into_iter().zip(held)) {
+        for (number, (table, keys)) in (1..).zip(simulated) {
             let samples =
                 table.connect(&mut graph, &sent, signal, seed_of(options.seed, number))?;
             let events = chains::receiver(&mut graph, &samples, rate, Some(plan.bandwidth))?;
             let heard = graph.stage(&events, Listener::new(&keys, start.after(table.start)))?;
-            let folder = out
-                .context("receivers need a folder for their results")?
-                .join(&table.name);
+            let folder = folder_of(&table)?;
             outputs.push((
                 graph.sink(&heard, Output::create(&folder, inputs)?)?,
                 table,
                 folder,
             ));
         }
+        let mut listening = Vec::new();
+        for (place, station) in stations {
+            let airtime = sender.as_ref().map(|sender| sender.airtime.clone());
+            listening.push((
+                place,
+                station.connect(&mut graph, airtime, &options.control)?,
+            ));
+        }
+        let sending = sender.map(|sender| sender.connect(&mut graph, &sent, &options.control));
+        let sending = sending.transpose()?;
 
         let mut finished = graph.run()?;
-        let end = finished.take(source)?.periods();
+        let mut end = finished.take(source)?.periods();
+        if let Some(sending) = sending {
+            let (seconds, notes) = sending.finish(&mut finished)?;
+            end = end.min((seconds / PERIOD).round() as u64);
+            report.notes.extend(notes);
+        }
+        for (place, station) in listening {
+            let summary = station.finish(&mut finished, &options.control)?;
+            radio::add_heard(&mut report, place, summary, &options.control);
+        }
         for (output, table, folder) in outputs {
             report.heard.push(Heard {
                 summary: finished.take(output)?.finish(None)?,
@@ -149,8 +205,11 @@ impl SidelinkFlowgraph {
             _ if !(1..=MOST_CALLS).contains(&self.call.len()) => {
                 "a flowgraph has 1 to 100 of [[call]]"
             }
-            None if tables.is_empty() => {
-                "the signal goes nowhere; add an [output] or a [[receiver]]"
+            _ if self.radio.is_none() && tables.iter().any(|table| table.radio.is_some()) => {
+                "no radio sends the calls; add a [radio]"
+            }
+            None if tables.is_empty() && self.radio.is_none() => {
+                "the signal goes nowhere; add an [output], a [radio] or a [[receiver]]"
             }
             Some(output) if output.is_bursts() => {
                 "bursts are GSM's; write the sidelink as samples, such as cf32"

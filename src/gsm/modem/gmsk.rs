@@ -13,7 +13,7 @@ const PULSE: usize = 5;
 const FINE: usize = 64;
 
 /// q(t), the share of its turn that a symbol has made, at `steps` points a symbol.
-fn phase_pulse(steps: usize) -> Vec<f64> {
+pub(super) fn phase_pulse(steps: usize) -> Vec<f64> {
     const BT: f64 = 0.3;
     let fine = steps * (1024 / steps).max(1);
     let sigma = LN_2.sqrt() / (TAU * BT);

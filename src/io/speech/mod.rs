@@ -2,10 +2,12 @@
 
 mod call;
 mod codec;
+mod live;
 mod read;
 
 pub use call::CallWriter;
 pub use codec::{Decoder, Encoder};
+pub(crate) use live::{Microphone, Speaker, Spoken};
 pub use read::{MAX_FRAMES, read_speech};
 
 /// 20 ms of speech as RFC 3551 and libgsm pack it: the four bits 1101, then 260 bits of parameters.

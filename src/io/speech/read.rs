@@ -19,15 +19,17 @@ pub const MAX_FRAMES: usize = 24 * 3600 * 50;
 
 const RATES: std::ops::RangeInclusive<u32> = 1000..=768_000;
 
+/// Takes a frame, and says whether more are wanted.
+type Each<'a> = &'a mut dyn FnMut(Frame) -> bool;
+
 /// Reads a `.gsm` file as it is, or mixes, resamples and encodes a WAV file. `-` is standard input.
 pub fn read_speech(path: &Path) -> Result<Vec<Frame>, FileError> {
     let read = || {
-        let mut input = Input::open(path)?;
-        let frames = if wav::is_wav(&input.look(0, 12)?) {
-            encode_wav(input)?
-        } else {
-            read_frames(input)?
-        };
+        let mut frames = Vec::new();
+        stream_speech(path, &mut |frame| {
+            frames.push(frame);
+            frames.len() <= MAX_FRAMES
+        })?;
         match frames.len() {
             0 => Err(unfit(
                 "this holds no speech; name a WAV or .gsm file with some",
@@ -39,27 +41,40 @@ pub fn read_speech(path: &Path) -> Result<Vec<Frame>, FileError> {
     read().map_err(|error| FileError::new(path, error))
 }
 
-fn read_frames(mut input: Input) -> io::Result<Vec<Frame>> {
+/// The same frame by frame, each as soon as a pipe has given it.
+pub(super) fn stream_speech(path: &Path, each: Each) -> io::Result<()> {
+    let mut input = Input::open(path)?;
+    match wav::is_wav(&input.look(0, 12)?) {
+        true => encode_wav(input, each),
+        false => read_frames(input, each),
+    }
+}
+
+fn read_frames(mut input: Input, each: Each) -> io::Result<()> {
     if !are_frames(&input.look(0, 4 * size_of::<Frame>())?) {
         return Err(unfit(
             "this is neither WAV nor GSM 06.10 frames of 33 octets; convert it to WAV, such as with sox",
         ));
     }
-    let mut bytes = Vec::new();
-    input
-        .take(((MAX_FRAMES + 1) * size_of::<Frame>()) as u64)
-        .read_to_end(&mut bytes)?;
-    let frames: &[Frame] = bytes.as_chunks().0;
-    match frames.iter().position(|frame| !are_frames(frame)) {
-        Some(index) => Err(unfit(format!(
-            "frame {} is not GSM 06.10, so the file is damaged; make it again",
-            index + 1
-        ))),
-        None => Ok(frames.to_vec()),
+    let (mut input, mut frame) = (io::BufReader::new(input), [0; size_of::<Frame>()]);
+    for number in 1u64.. {
+        match input.read_exact(&mut frame) {
+            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => break,
+            outcome => outcome?,
+        }
+        if !are_frames(&frame) {
+            return Err(unfit(format!(
+                "frame {number} is not GSM 06.10, so the file is damaged; make it again"
+            )));
+        }
+        if !each(frame) {
+            break;
+        }
     }
+    Ok(())
 }
 
-fn encode_wav(mut input: Input) -> io::Result<Vec<Frame>> {
+fn encode_wav(mut input: Input, each: Each) -> io::Result<()> {
     let wav::Header {
         coding,
         channels,
@@ -78,12 +93,16 @@ fn encode_wav(mut input: Input) -> io::Result<Vec<Frame>> {
         Coding::Linear(format) => format.width(),
         Coding::ALaw | Coding::MuLaw => 1,
     };
-    let mut values = vec![0.0; (8192 / channels).max(1) * channels];
+    let at_once = match input.is_stream() {
+        true => (rate as usize / 200).min(8192 / channels),
+        false => 8192 / channels,
+    };
+    let mut values = vec![0.0; at_once.max(1) * channels];
     let mut bytes = vec![0; values.len() * width];
-    let (mut encoder, mut sound, mut frames) = (Encoder::new(), Vec::new(), Vec::new());
+    let (mut encoder, mut sound) = (Encoder::new(), Vec::new());
 
-    let (mut ended, mut instants) = (false, 0);
-    while !ended && frames.len() <= MAX_FRAMES {
+    let (mut ended, mut instants, mut given) = (false, 0, 0);
+    while !ended {
         let len = input.fill(&mut bytes)?;
         decode(coding, &bytes, &mut values);
         let mono: Vec<_> = values[..len / width]
@@ -99,17 +118,20 @@ fn encode_wav(mut input: Input) -> io::Result<Vec<Frame>> {
         }
         let (whole, rest) = sound.as_chunks::<FRAME_SAMPLES>();
         let pcm = |sample: Complex32| (sample.re * 32768.0).round() as i16;
-        frames.extend(
-            whole
-                .iter()
-                .map(|samples| encoder.encode(&samples.map(pcm))),
-        );
+        // The resampler may round its length up by a sample, which must not add a frame.
+        let samples = (instants * u64::from(RATE)).div_ceil(rate.into());
+        for samples in whole
+            .iter()
+            .take((samples as usize).div_ceil(FRAME_SAMPLES) - given)
+        {
+            given += 1;
+            if !each(encoder.encode(&samples.map(pcm))) {
+                return Ok(());
+            }
+        }
         sound = rest.to_vec();
     }
-    // The resampler may round its length up by a sample, which must not add a frame.
-    let samples = (instants * u64::from(RATE)).div_ceil(rate.into());
-    frames.truncate((samples as usize).div_ceil(FRAME_SAMPLES));
-    Ok(frames)
+    Ok(())
 }
 
 /// One instant of all channels, as the resampler takes it.

@@ -142,6 +142,7 @@ impl MobileTable {
     /// What it shares with a receiver.
     pub(super) fn receiver(&self) -> ReceiverTable {
         ReceiverTable {
+            radio: None,
             name: self.name.clone(),
             keys: self.keys.clone(),
             card: self.card,

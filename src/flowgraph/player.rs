@@ -1,0 +1,58 @@
+//! Plays one call at a time: the first that speaks, until it has gone quiet.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::file::Inputs;
+use crate::blocks::Control;
+use crate::io::speech::{Frame, Speaker};
+
+/// Frames of other calls after which a call that has gone quiet gives way to them.
+const GIVE_WAY: u32 = 50;
+
+/// `K` tells calls apart.
+pub(crate) struct Player<K> {
+    speaker: Speaker,
+    playing: Option<K>,
+    /// Frames of other calls since that one's last.
+    others: u32,
+    control: Control,
+}
+
+impl<K: Copy + PartialEq> Player<K> {
+    /// None without a path. `live` says that the samples come from a radio.
+    pub fn create(
+        path: Option<&Path>,
+        live: bool,
+        inputs: &Inputs,
+        control: &Control,
+    ) -> Result<Option<Self>> {
+        let create = |path: &Path| {
+            Ok(Self {
+                speaker: Speaker::create(&inputs.spare(path.to_owned())?, live)?,
+                playing: None,
+                others: 0,
+                control: control.clone(),
+            })
+        };
+        path.map(create).transpose()
+    }
+
+    /// Takes 20 ms of a call. The run stops when the player has left, as any writer to a pipe does.
+    pub fn hear(&mut self, call: K, frame: Option<&Frame>) {
+        if frame.is_some() {
+            self.others += 1;
+            if self.playing.is_none_or(|playing| playing == call) || self.others > GIVE_WAY {
+                (self.playing, self.others) = (Some(call), 0);
+            }
+        }
+        if self.playing == Some(call) && !self.speaker.play(frame) {
+            self.control.stop();
+        }
+    }
+
+    pub fn finish(self) -> Result<()> {
+        Ok(self.speaker.finish()?)
+    }
+}

@@ -1,0 +1,89 @@
+//! What a radio did, in a summary and in words.
+
+use super::text::count;
+use super::{Cause, InputSummary, Summary, Verdict};
+use crate::io::radio::{RadioError, Receiver, Transmitter};
+
+impl InputSummary {
+    /// After a radio has been listened to.
+    pub fn of_radio(receiver: &Receiver) -> Self {
+        let (tuning, counts) = (receiver.tuning(), receiver.counts());
+        let overflows = || {
+            let lost = match counts.filled {
+                0 => String::new(),
+                filled => format!(" ({:.0} ms lost)", 1e3 * filled as f64 / tuning.rate),
+            };
+            format!(
+                "{}{lost}: samples were not taken in time. Lower the rate, close other programs \
+                 or give the radio a USB port of its own.",
+                count(counts.overflows, "overflow")
+            )
+        };
+        let timeouts = || {
+            let [timeouts, restarts] = [(counts.timeouts, "timeout"), (counts.restarts, "restart")]
+                .map(|(number, noun)| count(number, noun));
+            format!("{timeouts}, {restarts} of the stream.")
+        };
+        let notes = [
+            Some(tuning.to_string()),
+            (counts.overflows + counts.filled > 0).then(overflows),
+            (counts.timeouts > 0).then(timeouts),
+        ];
+        Self {
+            format: "radio".into(),
+            rate: Some(tuning.rate),
+            centre_hz: Some(tuning.centre_hz),
+            samples: counts.samples,
+            seconds: Some(counts.samples as f64 / tuning.rate),
+            non_finite: counts.non_finite,
+            clipped: counts.clipped,
+            notes: notes.into_iter().flatten().collect(),
+            radio: Some(counts),
+        }
+    }
+}
+
+impl Summary {
+    /// Words the verdict for a radio, which may have been lost.
+    pub(crate) fn judge_radio(&mut self, failure: Option<&RadioError>) {
+        if let Some(failure) = failure {
+            let text = format!("The radio was lost: {failure}. What was decoded has been kept.");
+            self.verdict = Verdict::new(false, Cause::RadioLost, text);
+        } else if self.verdict.cause == Cause::NoSignal {
+            self.verdict.text =
+                "No signal was found. Check the frequency, that the transmitter is \
+                on, the cable and the antenna port, then raise --gain."
+                    .into();
+        }
+    }
+}
+
+/// How a transmission went, a sentence each.
+pub(crate) fn transmission(transmitter: &Transmitter) -> Vec<String> {
+    let (tuning, counts) = (transmitter.tuning(), transmitter.counts());
+    let seconds = |samples: u64| samples as f64 / tuning.rate;
+    let sent = format!(
+        "{} sent {:.1} s, with {} and {}.",
+        tuning.label,
+        seconds(counts.samples),
+        count(counts.underflows, "underflow"),
+        count(counts.late, "late packet")
+    );
+    let advice = "Lower the rate, or close other programs.";
+    let trouble = match counts.skipped {
+        0 if counts.underflows == 0 => None,
+        0 => Some(format!(
+            "After an underflow receivers may have to lock again. {advice}"
+        )),
+        skipped => Some(format!(
+            "{:.0} ms were left out to keep the timing true. {advice}",
+            1e3 * seconds(skipped)
+        )),
+    };
+    let clipped =
+        (counts.clipped > 0).then(|| format!("{} clipped.", count(counts.clipped, "sample")));
+    [Some(sent), trouble, clipped]
+        .into_iter()
+        .flatten()
+        .collect()
+}
