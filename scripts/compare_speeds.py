@@ -68,18 +68,29 @@ def report(peers: Rates, ours: dict[str, Rates]) -> bool:
     for key, peer in sorted(peers.items()):
         goal = GOALS.get(key, 1)
         for work in [work for work in last if work.split(" ")[0] == key]:
-            cells = [f"{si(of[work])}, {of[work] / peer:.3g}x" if work in of else "" for of in ours.values()]
+            cells = [
+                f"{si(of[work])}, {of[work] / peer:.3g}x" if work in of else ""
+                for of in ours.values()
+            ]
             met = last[work] >= goal * peer
             all_met &= met
-            print(f"| `{work}` | {si(peer)} | {' | '.join(cells)} | {goal}x{'' if met else ', MISSED'} |")
+            print(
+                f"| `{work}` | {si(peer)} | {' | '.join(cells)} | {goal}x{'' if met else ', MISSED'} |"
+            )
     return all_met
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peers", type=Path, default=ROOT.parent / "shared/peers/speeds.c", help="the C program")
-    parser.add_argument("--groupwave", type=Path, default=ROOT / "target/release/groupwave", help="our binary")
-    parser.add_argument("--backends", nargs="+", default=["fastest"], help="such as: portable avx2 avx512")
+    parser.add_argument(
+        "--peers", type=Path, default=ROOT.parent / "shared/peers/speeds.c", help="the C program"
+    )
+    parser.add_argument(
+        "--groupwave", type=Path, default=ROOT / "target/release/groupwave", help="our binary"
+    )
+    parser.add_argument(
+        "--backends", nargs="+", default=["fastest"], help="such as: portable avx2 avx512"
+    )
     parser.add_argument("--turns", type=int, default=2, choices=range(1, 10), metavar="1..9")
     args = parser.parse_args()
     for path in [args.peers, args.groupwave]:
@@ -95,7 +106,12 @@ def main() -> int:
             for backend, best in ours.items():
                 keep_best(peers, rates([speeds]))
                 choice = [] if backend == "fastest" else ["--backend", backend]
-                keep_best(best, our_rates([str(args.groupwave.resolve()), *choice], raw=backend == args.backends[-1]))
+                keep_best(
+                    best,
+                    our_rates(
+                        [str(args.groupwave.resolve()), *choice], raw=backend == args.backends[-1]
+                    ),
+                )
     return 0 if report(peers, ours) else 1
 
 

@@ -25,7 +25,19 @@ LATENCY_TARGET = 0.3
 # `tx` starts its speech in frame 221: after a second, at the next multiple of 13.
 SPEECH_START = 221 * 0.120 / 26
 STREAM_HEADER = struct.pack(
-    "<4sI8sIHHIIHH4sI", b"RIFF", 2**32 - 1, b"WAVEfmt ", 16, 1, 1, 8000, 16000, 2, 16, b"data", 2**32 - 1
+    "<4sI8sIHHIIHH4sI",
+    b"RIFF",
+    2**32 - 1,
+    b"WAVEfmt ",
+    16,
+    1,
+    1,
+    8000,
+    16000,
+    2,
+    16,
+    b"data",
+    2**32 - 1,
 )
 
 
@@ -36,9 +48,17 @@ class Lab:
         self.binary, self.folder = binary, folder
         module = folder / "libmock.so"
         subprocess.run([ROOT / "tests/radio/mock/build", module], check=True)
-        self.env = {**os.environ, "SOAPY_SDR_PLUGIN_PATH": str(module), "GROUPWAVE_STATE_DIR": str(folder)}
-        key = f'vk_id = 0\nv_ki = "{os.urandom(16).hex()}"\nopc = "{os.urandom(16).hex()}"\na5 = 3\n'
-        (folder / "keys.toml").write_text(f'[[group]]\nid = 299\nservice = "vgcs"\n[[group.key]]\n{key}')
+        self.env = {
+            **os.environ,
+            "SOAPY_SDR_PLUGIN_PATH": str(module),
+            "GROUPWAVE_STATE_DIR": str(folder),
+        }
+        key = (
+            f'vk_id = 0\nv_ki = "{os.urandom(16).hex()}"\nopc = "{os.urandom(16).hex()}"\na5 = 3\n'
+        )
+        (folder / "keys.toml").write_text(
+            f'[[group]]\nid = 299\nservice = "vgcs"\n[[group.key]]\n{key}'
+        )
 
     def start(self, line: str) -> subprocess.Popen[bytes]:
         """`@hackrf` is short for that mock radio, paced, on ARFCN 60."""
@@ -46,7 +66,9 @@ class Lab:
         line = line.replace("@", "--arfcn 60 --device driver=mock,paced=1,log=log,kind=")
         command = [str(self.binary), *line.split(), "--keys", "keys.toml"]
         pipe = subprocess.PIPE
-        return subprocess.Popen(command, 0, stdin=pipe, stdout=pipe, stderr=pipe, cwd=self.folder, env=self.env)
+        return subprocess.Popen(
+            command, 0, stdin=pipe, stdout=pipe, stderr=pipe, cwd=self.folder, env=self.env
+        )
 
     def logged(self, words: str) -> float:
         """The number that follows these words in the mock's log."""
@@ -113,7 +135,9 @@ def sound_to_sample(lab: Lab, radio: str) -> float:
     on_air = lab.logged("activate tx")
     # The stream that --play writes has 20 ms for every block since the first speech.
     sound = finish(lab.start("rx air.sigmf-meta --play -"))[len(STREAM_HEADER) :]
-    onset = next(n for n, (value,) in enumerate(struct.iter_unpack("<h", sound)) if abs(value) > 3000)
+    onset = next(
+        n for n, (value,) in enumerate(struct.iter_unpack("<h", sound)) if abs(value) > 3000
+    )
     data = (lab.folder / "air.sigmf-data").read_bytes()[:8_000_000]
     rate = float((lab.folder / "air.sigmf-meta").read_text().split('rate":')[1].split("}")[0])
     silence = (len(data) - len(data.lstrip(b"\0"))) / 4 / rate
@@ -128,13 +152,17 @@ def latency(lab: Lab) -> bool:
     ):
         for radio in radios:
             runs = [measure(lab, radio) for _ in range(3)]
-            print(f"{title}, {radio}: median {1e3 * statistics.median(runs):.0f} ms, worst {1e3 * max(runs):.0f} ms")
+            print(
+                f"{title}, {radio}: median {1e3 * statistics.median(runs):.0f} ms, worst {1e3 * max(runs):.0f} ms"
+            )
             met &= max(runs) < LATENCY_TARGET
     return met
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("benchmark", choices=["soak", "latency"])
     parser.add_argument("--seconds", type=float, default=600)
     parser.add_argument("--binary", type=Path, default=ROOT / "target/release/groupwave")

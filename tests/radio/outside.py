@@ -16,13 +16,21 @@ from scipy import fft, signal
 
 def mask(samples, rate):
     """The higher side at each offset, in 30 kHz, against 30 kHz on the carrier."""
-    hz, power = signal.welch(samples, rate, "blackmanharris", 1 << 13, detrend=False, return_onesided=False)
+    hz, power = signal.welch(
+        samples, rate, "blackmanharris", 1 << 13, detrend=False, return_onesided=False
+    )
 
     def level(at):
         return power[abs(hz - at) <= 15e3].sum()
 
-    offsets = [khz for khz in (100, 200, 250, 400, *range(600, 1800, 200)) if khz * 1e3 < 0.45 * rate - 300e3]
-    return {khz: 10 * np.log10(max(level(khz * 1e3), level(-khz * 1e3)) / level(0)) for khz in offsets}
+    offsets = [
+        khz
+        for khz in (100, 200, 250, 400, *range(600, 1800, 200))
+        if khz * 1e3 < 0.45 * rate - 300e3
+    ]
+    return {
+        khz: 10 * np.log10(max(level(khz * 1e3), level(-khz * 1e3)) / level(0)) for khz in offsets
+    }
 
 
 def phase_error(samples, bursts):
@@ -50,7 +58,11 @@ def phase_error(samples, bursts):
 def main(meta_path, carrier_hz, out, bursts_path=None):
     meta = json.loads(Path(meta_path).read_text())
     rate, centre = meta["global"]["core:sample_rate"], meta["captures"][0]["core:frequency"]
-    samples = np.fromfile(Path(meta_path).with_suffix(".sigmf-data"), np.int16).astype(np.float32).view(np.complex64)
+    samples = (
+        np.fromfile(Path(meta_path).with_suffix(".sigmf-data"), np.int16)
+        .astype(np.float32)
+        .view(np.complex64)
+    )
     period = Fraction((float(carrier_hz) - centre) / rate).limit_denominator(100_000)
     tone = np.exp(-2j * np.pi * float(period) * np.arange(period.denominator)).astype(np.complex64)
     samples *= np.resize(tone, len(samples))

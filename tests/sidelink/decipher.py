@@ -9,10 +9,10 @@ It reads only the MAC PDUs, each with one whole packet. The cipher is OpenSSL's.
 import hmac
 import struct
 import sys
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
+import tomllib
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 PADDING = 31
