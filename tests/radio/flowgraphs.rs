@@ -102,3 +102,51 @@ fn the_sidelink_goes_out_and_comes_in_through_the_same_radios() {
     let lab = lab(&[sender, &receiver("dongle", "rtlsdr", "")]);
     lab.run("run lab.toml --transmit", 0).has("heard 30 of 30");
 }
+
+#[test]
+fn mbms_goes_out_and_comes_in_through_the_same_radios() {
+    use std::io::{BufRead, BufReader};
+    let lab = Lab::new();
+    lab.run("mbms subscribers alice", 0);
+    let service = "[[service]]\nname = 'news'\nto = '239.1.1.1:5004'\nspeech = 'demonstration'\n";
+    std::fs::write(
+        lab.path("lab/bmsc.toml"),
+        format!("listen = 0\nmikey_port = 0\n{service}"),
+    )
+    .unwrap();
+    lab.run("mbms serve lab/bmsc.toml @usrp", 2)
+        .has("--transmit");
+
+    let mut serve = lab.command("mbms serve lab/bmsc.toml @usrp,paced=1 --transmit");
+    let mut server = serve.stdout(std::process::Stdio::piped()).spawn().unwrap();
+    let mut lines = BufReader::new(server.stdout.take().unwrap())
+        .lines()
+        .map(Result::unwrap);
+    let port = lines.find_map(|line| {
+        let digits = line.split_once("127.0.0.1:")?.1.chars();
+        Some(digits.take_while(char::is_ascii_digit).collect::<String>())
+    });
+    let join = format!(
+        "mbms join news --keys lab/alice.toml --server 127.0.0.1:{}",
+        port.unwrap()
+    );
+    let joined = lab.command(&join).status().unwrap().success();
+    if joined && lines.any(|line| line.contains("is in use")) {
+        std::thread::sleep(std::time::Duration::from_secs(2));
+    }
+    lab.program("kill")
+        .arg(server.id().to_string())
+        .status()
+        .unwrap();
+    assert!(server.wait().unwrap().success() && joined);
+
+    lab.run(
+        "mbms listen news --keys lab/alice.toml @rtlsdr,paced=1 --seconds 3",
+        0,
+    );
+    let (heard, sent) = (
+        lab.read("out/call-1.gsm"),
+        speech(315).as_flattened().repeat(4),
+    );
+    assert!(heard.len() >= 33 && sent.windows(heard.len()).any(|run| run == heard));
+}

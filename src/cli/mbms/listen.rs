@@ -6,14 +6,16 @@ use std::path::PathBuf;
 use anyhow::{Result, anyhow};
 
 use super::Membership;
+use crate::cli::radio::RadioFlags;
 use crate::cli::session::{ignore_stray_config, stop_on_ctrl_c};
 use crate::cli::{Status, print};
 use crate::flowgraph::mbms::{Air, ListenOptions, listen};
-use crate::flowgraph::{Hz, Inputs};
+use crate::flowgraph::{Hz, Inputs, RadioTable, WrongCall};
 use crate::io::recording::Format;
 use crate::keys::store::Store;
 use crate::server::mbms::Client;
 use crate::server::parse_address;
+use crate::sidelink::phy::Bandwidth;
 
 /// Joins services, and deciphers their speech, RTP and files until Ctrl-C.
 #[derive(clap::Args)]
@@ -40,7 +42,7 @@ pub(super) struct Listen {
     leave: bool,
     /// Take the packets from a sidelink recording, not from UDP. Without --server, only the MSKs
     /// that are on the card are used.
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", conflicts_with = "device")]
     recording: Option<PathBuf>,
     /// Its samples a second. [default: from the header]
     #[arg(long, value_name = "HZ", requires = "recording")]
@@ -48,6 +50,14 @@ pub(super) struct Listen {
     /// cf32, cs16, cs8 or cu8. [default: from the header or extension]
     #[arg(long, value_name = "F", requires = "recording")]
     format: Option<Format>,
+    #[command(flatten)]
+    radio: RadioFlags,
+    /// The sidelink's carrier frequency, for a radio. [default: 793M]
+    #[arg(long, value_name = "HZ", requires = "device")]
+    frequency: Option<Hz>,
+    /// Its bandwidth: 6, 15, 25, 50, 75 or 100.
+    #[arg(long, value_name = "N", default_value_t = 6, requires = "device")]
+    prb: usize,
 }
 
 impl Listen {
@@ -61,7 +71,18 @@ impl Listen {
                 ..
             },
         ) = (stop_on_ctrl_c(), &self.membership);
-        let mut client = match self.recording.is_some() && subscriber.server.is_none() {
+        let bandwidth = Bandwidth::new(self.prb).map_err(WrongCall::because)?;
+        let radio = self.radio.table(None, None).map(|table| {
+            Air::Radio(
+                RadioTable {
+                    frequency: self.frequency,
+                    ..table
+                },
+                bandwidth,
+            )
+        });
+        let over_the_air = self.recording.is_some() || radio.is_some();
+        let mut client = match over_the_air && subscriber.server.is_none() {
             true => Client::offline(&subscriber.usim()?, &Store::durable(), services)?,
             false => self.membership.join()?,
         };
@@ -70,11 +91,14 @@ impl Listen {
         let options = ListenOptions {
             out: &self.out,
             inputs,
-            air: self.recording.map(|path| Air::Recording {
-                path,
-                rate: self.rate.map(|hz| hz.0),
-                format: self.format,
-            }),
+            air: self
+                .recording
+                .map(|path| Air::Recording {
+                    path,
+                    rate: self.rate.map(|hz| hz.0),
+                    format: self.format,
+                })
+                .or(radio),
             forward: self.forward,
             seconds: self.seconds,
             files: self.files,

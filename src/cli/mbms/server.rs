@@ -6,11 +6,12 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use crate::cli::print;
+use crate::cli::radio::RadioFlags;
 use crate::cli::serve::{self, Watch};
 use crate::cli::session::{ignore_stray_config, stop_on_ctrl_c};
 use crate::flowgraph::mbms::{Carrier, Outlet, transmit};
 use crate::flowgraph::sidelink::CarrierTable;
-use crate::flowgraph::{Hz, Inputs, OutputTable, WrongCall};
+use crate::flowgraph::{Hz, Inputs, OutputTable, RunOptions, WrongCall};
 use crate::io::recording::Format;
 use crate::keys::store::Store;
 use crate::keys::{Gba, KeyEditor, KeyFile, Usim};
@@ -85,11 +86,12 @@ impl Subscribers {
 /// Runs the BSF and the BM-SC until Ctrl-C. Changes to who may join take effect as it runs.
 #[derive(clap::Args)]
 #[command(after_help = "Example: groupwave mbms serve lab/bmsc.toml")]
+#[command(group = clap::ArgGroup::new("sidelink").args(["out", "device"]))]
 pub(super) struct Serve {
     /// The server's configuration.
     config: PathBuf,
     /// Send the services over the sidelink into this recording, not over UDP.
-    #[arg(long, value_name = "FILE", group = "sidelink")]
+    #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     /// cf32, cs16, cs8 or cu8. [default: from the extension]
     #[arg(long, value_name = "F", requires = "out")]
@@ -103,6 +105,11 @@ pub(super) struct Serve {
     /// Its carrier frequency. [default: 793M]
     #[arg(long, value_name = "HZ", requires = "sidelink")]
     frequency: Option<Hz>,
+    #[command(flatten)]
+    radio: RadioFlags,
+    /// Radiate. That takes a cable, a shielded box or a licence.
+    #[arg(long, requires = "device")]
+    transmit: bool,
 }
 
 impl Serve {
@@ -126,6 +133,12 @@ impl Serve {
                 channel: None,
             })
         });
+        let outlet = outlet.or(self.radio.table(None, None).map(Outlet::Radio));
+        let options = RunOptions {
+            control: control.clone(),
+            transmit: self.transmit,
+            ..RunOptions::default()
+        };
         let table = CarrierTable {
             prb: self.prb,
             mcs: self.mcs,
@@ -165,7 +178,7 @@ impl Serve {
             watch.run(&control, &log, || server.check(), reload)
         };
         match sidelink {
-            Some((carrier, outlet)) => transmit(&carrier, &outlet, &inputs, &control, serve),
+            Some((carrier, outlet)) => transmit(&carrier, &outlet, &inputs, &options, serve),
             None => udp.map_or(Ok(()), serve),
         }
     }

@@ -12,14 +12,16 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use super::Recorder;
 use super::bearer::{Carrier, STEP, clear_packet, read_ip, sidelink_packet};
 use crate::blocks::{Control, Sink, Source};
+use crate::dsp::Mixer;
 use crate::flowgraph::file::Inputs;
-use crate::flowgraph::sidelink::{receiver, transmitter};
+use crate::flowgraph::sidelink::{DEFAULT_CARRIER_HZ, need, receiver, transmitter};
 use crate::flowgraph::tables::OutputTable;
-use crate::flowgraph::{Graph, WrongCall};
+use crate::flowgraph::{Graph, RadioTable, RunOptions, WrongCall, radio};
 use crate::io::recording::{Format, Recording};
 use crate::report::Summary;
 use crate::server::mbms::{Bearer, Client, Content, Heard};
 use crate::server::{Error, bind_sender};
+use crate::sidelink::phy::Bandwidth;
 use crate::sidelink::{Event, Packet, Period};
 
 /// Packets that may wait between a flowgraph and the server or client beside it.
@@ -31,6 +33,7 @@ const REPAIR_TIME: Duration = Duration::from_secs(60);
 /// Where a server's sidelink signal goes.
 pub(crate) enum Outlet {
     File(OutputTable),
+    Radio(RadioTable),
 }
 
 /// Gives the server's packets, a period every 40 ms.
@@ -39,7 +42,8 @@ struct Feed {
     capacity: usize,
     /// What the transmitter still has to send of earlier periods.
     backlog: usize,
-    due: Instant,
+    /// When the next period is, unless a radio sets the pace.
+    due: Option<Instant>,
 }
 
 impl Source for Feed {
@@ -47,8 +51,10 @@ impl Source for Feed {
     const NAME: &'static str = "BM-SC";
 
     fn fill(&mut self, output: &mut [Period<Packet>]) -> Result<Option<usize>> {
-        thread::sleep(self.due.saturating_duration_since(Instant::now()));
-        self.due += STEP;
+        if let Some(due) = &mut self.due {
+            thread::sleep(due.saturating_duration_since(Instant::now()));
+            *due += STEP;
+        }
         let mut packets = Vec::new();
         while self.backlog < self.capacity
             && let Ok(packet) = self.packets.try_recv()
@@ -62,50 +68,73 @@ impl Source for Feed {
     }
 }
 
-/// Sends over the sidelink whatever `serve` gives to its bearer, until that returns or `control`
-/// stops. Packets beyond the carrier's capacity are lost.
+/// Sends over the sidelink whatever `serve` gives to its bearer, until that returns or the run is
+/// stopped. Packets beyond the carrier's capacity are lost.
 pub(crate) fn transmit(
     carrier: &Carrier,
     outlet: &Outlet,
     inputs: &Inputs,
-    control: &Control,
+    options: &RunOptions,
     serve: impl FnOnce(Bearer) -> Result<()> + Send,
 ) -> Result<()> {
+    let (control, signal) = (&options.control, carrier.signal);
     let (sender, packets) = crossbeam_channel::bounded(QUEUE);
-    let mut graph = Graph::new(control);
-    let (periods, _) = graph.source(Feed {
-        packets,
-        capacity: carrier.capacity,
-        backlog: 0,
-        due: Instant::now(),
-    });
-    let samples = transmitter(&mut graph, &periods, carrier.plan, carrier.signal.rate)?;
-    let Outlet::File(output) = outlet;
-    if output.is_bursts() {
-        return Err(WrongCall::because("a burst file holds GSM; write samples"));
-    } else if output.file == Path::new("-") {
-        return Err(WrongCall::because(
-            "the server's log is on standard output; name a file or a FIFO",
-        ));
-    }
-    let sink = graph.sink(
-        &samples,
-        output.create(None, carrier.signal, carrier.description(), inputs)?,
-    )?;
     let bearer: Bearer = Arc::new(move |datagram| {
         sidelink_packet(datagram)
             .into_iter()
             .for_each(|packet| _ = sender.try_send(packet))
     });
-    beside(
-        control,
-        || serve(bearer),
-        || {
-            let mut finished = graph.run()?;
-            finished.take(sink)?.finish()?;
-            finished.check()
-        },
-    )
+    let mut graph = Graph::new(control);
+    let due = matches!(outlet, Outlet::File(_)).then(Instant::now);
+    let (periods, _) = graph.source(Feed {
+        packets,
+        capacity: carrier.capacity,
+        backlog: 0,
+        due,
+    });
+    match outlet {
+        Outlet::File(output) if output.is_bursts() => {
+            Err(WrongCall::because("a burst file holds GSM; write samples"))
+        }
+        Outlet::File(output) if output.file == Path::new("-") => Err(WrongCall::because(
+            "the server's log is on standard output; name a file or a FIFO",
+        )),
+        Outlet::File(output) => {
+            let samples = transmitter(&mut graph, &periods, carrier.plan, signal.rate)?;
+            let sink = graph.sink(
+                &samples,
+                output.create(None, signal, carrier.description(), inputs)?,
+            )?;
+            beside(
+                control,
+                || serve(bearer),
+                || {
+                    let mut finished = graph.run()?;
+                    finished.take(sink)?.finish()?;
+                    finished.check()
+                },
+            )
+        }
+        Outlet::Radio(table) => {
+            let need = need(signal.carrier_hz, carrier.plan.bandwidth, table);
+            let sender = radio::Sender::open(table, None, need, options)?;
+            let samples = transmitter(&mut graph, &periods, carrier.plan, sender.tuning().rate)?;
+            let sending = sender.connect(&mut graph, &samples, control)?;
+            beside(
+                control,
+                || serve(bearer),
+                || {
+                    let mut finished = graph.run()?;
+                    sending
+                        .finish(&mut finished)?
+                        .1
+                        .iter()
+                        .for_each(radio::announce);
+                    finished.check()
+                },
+            )
+        }
+    }
 }
 
 /// Runs `work` on a thread beside `flowgraph`, which is stopped when `work` returns.
@@ -135,6 +164,7 @@ pub(crate) enum Air {
         rate: Option<f64>,
         format: Option<Format>,
     },
+    Radio(RadioTable, Bandwidth),
 }
 
 /// Hands the datagrams that a sidelink receiver finds to the listener beside it.
@@ -176,27 +206,49 @@ pub(crate) fn listen(
     client: &mut Client,
     mut options: ListenOptions,
 ) -> Result<(Summary, Option<String>)> {
-    let Some(Air::Recording { path, rate, format }) = options.air.take() else {
+    let Some(source) = options.air.take() else {
         client.listen()?;
         return attend(client, None, &options);
     };
-    let recording = Recording::open(&options.inputs.add(&path), format)?;
-    let rate = rate.or(recording.info().rate);
-    let rate = rate.ok_or_else(|| {
-        WrongCall::because(format!(
-            "{} does not say its sample rate; give it with --rate",
-            path.display()
-        ))
-    })?;
+    let control = options.control;
+    let mut graph = Graph::new(control);
+    let (samples, rate, bandwidth, tuned) = match source {
+        Air::Recording { path, rate, format } => {
+            let recording = Recording::open(&options.inputs.add(&path), format)?;
+            let unknown = || {
+                WrongCall::because(format!(
+                    "{} does not say its sample rate; give it with --rate",
+                    path.display()
+                ))
+            };
+            let rate = rate.or(recording.info().rate).ok_or_else(unknown)?;
+            (graph.source(recording).0, rate, None, None)
+        }
+        Air::Radio(table, bandwidth) => {
+            let need = need(DEFAULT_CARRIER_HZ, bandwidth, &table);
+            let tuner = radio::Tuner::open(&table, need, None, options.out, &options.inputs)?;
+            let (offset_hz, rate) = (tuner.tuning().offset_hz(), tuner.tuning().rate);
+            let (samples, tuned) = tuner.connect(&mut graph, None, control)?;
+            let centred = graph.stage(&samples, Mixer::new(-offset_hz, rate))?;
+            (centred, rate, Some(bandwidth), Some(tuned))
+        }
+    };
     let (sender, air) = crossbeam_channel::bounded(QUEUE);
-    let mut graph = Graph::new(options.control);
-    let (samples, _) = graph.source(recording);
-    let events = receiver(&mut graph, &samples, rate, None)?;
+    let events = receiver(&mut graph, &samples, rate, bandwidth)?;
     graph.sink(&events, Handover(sender))?;
     beside(
-        options.control,
+        control,
         || attend(client, Some(air), &options),
-        || graph.run()?.check(),
+        || {
+            let mut finished = graph.run()?;
+            let received = tuned
+                .map(|tuned| tuned.finish(&mut finished, control))
+                .transpose()?;
+            received
+                .and_then(|received| received.failure)
+                .map_or(Ok(()), Err)?;
+            finished.check()
+        },
     )
 }
 

@@ -21,7 +21,7 @@ use crate::sidelink::phy::Bandwidth;
 
 /// What a carrier needs of a radio. Only the narrowest is worth the rate to keep DC outside it,
 /// and a recording is decoded with the carrier at its centre.
-pub(super) fn need(carrier_hz: f64, bandwidth: Bandwidth, radio: &RadioTable) -> Need {
+pub(crate) fn need(carrier_hz: f64, bandwidth: Bandwidth, radio: &RadioTable) -> Need {
     let off_centre = bandwidth.prbs() == 6 && radio.record.is_none();
     let width = bandwidth.occupied();
     Need {
