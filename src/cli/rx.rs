@@ -45,7 +45,7 @@ pub(super) struct Rx {
     #[arg(long, value_name = "N", default_value_t = 1, requires = "kc")]
     a5: u8,
     /// A recording of the uplink that began at the same instant, with the same rate and format.
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", conflicts_with = "device")]
     uplink: Option<PathBuf>,
     /// The air interface.
     #[arg(long, value_enum, default_value = "gsm")]

@@ -41,7 +41,7 @@ pub(super) struct Tx {
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     /// Have a mobile speak in each call, and record its uplink here too.
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", conflicts_with = "device")]
     uplink: Option<PathBuf>,
     /// cf32, cs16, cs8, cu8 or bursts, in place of what the extension says.
     #[arg(long, value_name = "F")]

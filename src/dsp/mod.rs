@@ -2,6 +2,7 @@
 
 mod air;
 mod channel;
+mod dc;
 mod excerpt;
 mod fading;
 mod filter_bank;
@@ -12,6 +13,7 @@ pub(crate) mod vector;
 
 pub(crate) use air::{Antenna, Delay};
 pub use channel::{Channel, ChannelError, ChannelModel, Signal};
+pub use dc::DcBlocker;
 pub use excerpt::Excerpt;
 pub use fading::{Fading, FadingError};
 pub(crate) use filter_bank::{CHUNK, FilterBank};

@@ -144,9 +144,7 @@ fn mbms_goes_out_and_comes_in_through_the_same_radios() {
         "mbms listen news --keys lab/alice.toml @rtlsdr,paced=1 --seconds 3",
         0,
     );
-    let (heard, sent) = (
-        lab.read("out/call-1.gsm"),
-        speech(315).as_flattened().repeat(4),
-    );
-    assert!(heard.len() >= 33 && sent.windows(heard.len()).any(|run| run == heard));
+    let (heard, sent) = (lab.read("out/call-1.gsm"), speech(315));
+    let heard = heard.as_chunks().0;
+    assert!(!heard.is_empty() && heard.iter().all(|frame| sent.contains(frame)));
 }

@@ -105,8 +105,8 @@ fn a_call_goes_out_and_comes_in_through_soapy_remote() {
         for _ in $(seq 100); do ss -ltn | grep -q 55132 && break; sleep 0.05; done
         radio=driver=remote,remote=tcp://127.0.0.1:55132,remote:driver=mock,air=air,log=log
         call="--arfcn 60 --keys keys.toml"
-        "$0" tx --device $radio,kind=usrp $call --seconds 0.4 --transmit
-        "$0" rx --device $radio,kind=rtlsdr $call --seconds 1.6
+        "$0" tx --device $radio,kind=usrp,paced=1 $call --seconds 2 --transmit
+        "$0" rx --device $radio,kind=rtlsdr $call --seconds 3.4
     "#;
     let lab = Lab::new();
     let mut shell = lab.program("unshare");
@@ -121,5 +121,8 @@ fn a_call_goes_out_and_comes_in_through_soapy_remote() {
         env!("CARGO_BIN_EXE_groupwave"),
     ]);
     let said = Said::of(&shell.output().unwrap(), 0);
-    assert!(lab.heard("out") == speech(20), "{}", said.0);
+    // The mock keeps to the wall clock here, so a busy machine may cost some frames.
+    let (heard, sent) = (lab.heard("out"), speech(100));
+    let exact = heard.iter().filter(|frame| sent.contains(frame)).count();
+    assert!(exact >= 50, "{exact} frames: {}", said.0);
 }

@@ -12,9 +12,8 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use super::Recorder;
 use super::bearer::{Carrier, STEP, clear_packet, read_ip, sidelink_packet};
 use crate::blocks::{Control, Sink, Source};
-use crate::dsp::Mixer;
 use crate::flowgraph::file::Inputs;
-use crate::flowgraph::sidelink::{DEFAULT_CARRIER_HZ, need, receiver, transmitter};
+use crate::flowgraph::sidelink::{DEFAULT_CARRIER_HZ, centred, need, receiver, transmitter};
 use crate::flowgraph::tables::OutputTable;
 use crate::flowgraph::{Graph, RadioTable, RunOptions, WrongCall, radio};
 use crate::io::recording::{Format, Recording};
@@ -229,7 +228,7 @@ pub(crate) fn listen(
             let tuner = radio::Tuner::open(&table, need, None, options.out, &options.inputs)?;
             let (offset_hz, rate) = (tuner.tuning().offset_hz(), tuner.tuning().rate);
             let (samples, tuned) = tuner.connect(&mut graph, None, control)?;
-            let centred = graph.stage(&samples, Mixer::new(-offset_hz, rate))?;
+            let centred = centred(&mut graph, &samples, offset_hz, rate)?;
             (centred, rate, Some(bandwidth), Some(tuned))
         }
     };

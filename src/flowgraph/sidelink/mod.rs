@@ -14,7 +14,7 @@ pub(crate) use chains::{DEFAULT_CARRIER_HZ, signal};
 pub use chains::{receiver, transmitter};
 pub use decode::{DecodeOptions, decode};
 pub(crate) use run::SidelinkFlowgraph;
-pub(crate) use station::{listen, need};
+pub(crate) use station::{centred, listen, need};
 pub use sweep::Sweep;
 
 use std::time::SystemTime;

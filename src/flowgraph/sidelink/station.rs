@@ -8,11 +8,11 @@ use super::DecodeOptions;
 use super::chains::receiver;
 use super::output::Output;
 use crate::blocks::{Airtime, Control};
-use crate::dsp::Mixer;
+use crate::dsp::{Complex32, DcBlocker, Mixer};
 use crate::flowgraph::file::Inputs;
 use crate::flowgraph::player::Player;
 use crate::flowgraph::radio::{RadioTable, Tuned, Tuner};
-use crate::flowgraph::{Finished, Graph, Handle};
+use crate::flowgraph::{Finished, Graph, Handle, Port};
 use crate::io::radio::Need;
 use crate::keys::KeyFile;
 use crate::prose::Listener;
@@ -28,6 +28,18 @@ pub(crate) fn need(carrier_hz: f64, bandwidth: Bandwidth, radio: &RadioTable) ->
         offset_hz: if off_centre { 0.65 * width } else { 0.0 },
         ..Need::new(carrier_hz, width, bandwidth.sample_rate())
     }
+}
+
+/// A radio's samples without its DC spike, which may lie inside the carrier, and with the carrier
+/// moved to the centre.
+pub(crate) fn centred(
+    graph: &mut Graph,
+    samples: &Port<Complex32>,
+    offset_hz: f64,
+    rate: f64,
+) -> Result<Port<Complex32>> {
+    let samples = graph.stage(samples, DcBlocker::new(rate))?;
+    graph.stage(&samples, Mixer::new(-offset_hz, rate))
 }
 
 /// A radio that is set, with its keys and its files.
@@ -50,7 +62,7 @@ impl Station {
     ) -> Result<Listening> {
         let (offset_hz, rate) = (self.tuner.tuning().offset_hz(), self.tuner.tuning().rate);
         let (samples, tuned) = self.tuner.connect(graph, transmitter, control)?;
-        let centred = graph.stage(&samples, Mixer::new(-offset_hz, rate))?;
+        let centred = centred(graph, &samples, offset_hz, rate)?;
         let events = receiver(graph, &centred, rate, Some(self.bandwidth))?;
         let heard = graph.stage(&events, self.listener)?;
         Ok(Listening(tuned, graph.sink(&heard, self.output)?))

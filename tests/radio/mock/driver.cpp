@@ -183,8 +183,13 @@ public:
         return tx->write(converted.empty() ? samples : converted.data(), count, flags, timeNs, timeoutUs);
     }
     int readStreamStatus(SoapySDR::Stream *handle, size_t &, int &flags, long long &, long timeoutUs) override {
-        std::lock_guard lock(txMutex);
-        return of(handle) == tx ? tx->status(flags, timeoutUs) : SOAPY_SDR_NOT_SUPPORTED;
+        // SoapyRemote's server waits here on a thread of its own, which must not hold up the writer.
+        for (double end = wall() + timeoutUs * 1e-6;; sleepFor(1e-3)) {
+            std::lock_guard lock(txMutex);
+            if (of(handle) != tx) return SOAPY_SDR_NOT_SUPPORTED;
+            int report = tx->status(flags, model.paced ? 0 : timeoutUs);
+            if (!model.paced || report != SOAPY_SDR_TIMEOUT || wall() >= end) return report;
+        }
     }
 };
 

@@ -160,6 +160,7 @@ class TxStream : public Stream {
 
     void wait(double seconds) {
         if (model.paced) sleepFor(seconds);
+        if (model.paced && !cable) return;
         play(model.paced ? (wall() - started) * side.rate : clock + seconds * side.rate);
     }
 
