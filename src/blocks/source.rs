@@ -1,5 +1,7 @@
 //! The block around anything that starts a stream.
 
+use std::sync::{Arc, OnceLock};
+
 use futuresdr::runtime::dev::prelude::*;
 
 use super::{Control, StreamItem};
@@ -44,6 +46,7 @@ where
     output: O,
     source: Option<S>,
     control: Control,
+    gate: Option<Arc<OnceLock<()>>>,
 }
 
 impl<S: Source<Out: StreamItem>> SourceBlock<S> {
@@ -60,7 +63,14 @@ impl<S: Source<Out: CpuSample>, O: CpuBufferWriter<Item = S::Out>> SourceBlock<S
             output,
             source: Some(source),
             control,
+            gate: None,
         }
+    }
+
+    /// Gives nothing until `gate` is set.
+    pub(crate) fn behind(self, gate: &Arc<OnceLock<()>>) -> Self {
+        let gate = Some(gate.clone());
+        Self { gate, ..self }
     }
 
     /// Takes the source back after the run.
@@ -76,6 +86,9 @@ impl<S: Source<Out: CpuSample>, O: CpuBufferWriter<Item = S::Out>> Kernel for So
         _: &mut MessageOutputs,
         _: &mut BlockMeta,
     ) -> Result<()> {
+        if let Some(gate) = self.gate.take() {
+            gate.wait();
+        }
         let Some(source) = self.source.as_mut().filter(|_| !self.control.is_stopped()) else {
             io.finished = true;
             return Ok(());

@@ -4,6 +4,7 @@
 //! lock, which cost a receiver two fifths of its time on two cores.
 
 use std::marker::PhantomData;
+use std::sync::{Arc, OnceLock};
 
 use anyhow::{Context, Result, anyhow};
 use futuresdr::prelude::{BlockId, BlockRef, Flowgraph, Runtime};
@@ -48,6 +49,9 @@ struct Readers {
 pub struct Graph {
     flowgraph: Flowgraph,
     streams: Vec<Readers>,
+    /// Set once every block is running. FutureSDR drops a message that reaches a block before
+    /// that, and the end of a short stream would be lost with it.
+    started: Arc<OnceLock<()>>,
     control: Control,
 }
 
@@ -68,17 +72,17 @@ impl Graph {
         Self {
             flowgraph: Flowgraph::new(),
             streams: Vec::new(),
+            started: Arc::default(),
             control: control.clone(),
         }
     }
 
     /// Starts a stream.
     pub fn source<S: Source<Out: CpuSample>>(&mut self, source: S) -> (Port<S::Out>, Handle<S>) {
-        let block = (self.flowgraph).add(SourceBlock::with_output(
-            source,
-            self.control.clone(),
-            slab_writer(),
-        ));
+        let block = (self.flowgraph).add(
+            SourceBlock::with_output(source, self.control.clone(), slab_writer())
+                .behind(&self.started),
+        );
         let take = move |graph: &mut Flowgraph| graph.block_mut(&block).ok()?.take();
         (port(&block), Handle(Box::new(take)))
     }
@@ -154,8 +158,12 @@ impl Graph {
                 flowgraph.stream_dyn(tee, format!("outputs[{number}]"), reader, port)?;
             }
         }
+        let runtime = Runtime::new();
+        let running = runtime.start(self.flowgraph);
+        self.started.get_or_init(|| ());
         Ok(Finished {
-            flowgraph: (Runtime::new().run(self.flowgraph)).context("the flowgraph failed")?,
+            flowgraph: (running.and_then(|running| running.wait()))
+                .context("the flowgraph failed")?,
             control: self.control,
         })
     }
@@ -204,6 +212,31 @@ mod tests {
         let mut finished = graph.run().unwrap();
         let [plain, resampled] = sinks.map(|sink| finished.take(sink).unwrap());
         assert!(plain == input && resampled == stage.run(&input));
+    }
+
+    #[test]
+    fn an_empty_stream_ends_every_reader_however_many_are_still_starting() {
+        let (done, wait) = std::sync::mpsc::channel();
+        std::thread::spawn(move || {
+            for _ in 0..200 {
+                let mut graph = Graph::new(&Control::default());
+                let (mut port, _) = graph.source(Items(ramp().take(0)));
+                let first = port;
+                for _ in 0..50 {
+                    port = graph
+                        .stage(&port, Resampler::new(1.0, 1.0).unwrap())
+                        .unwrap();
+                }
+                // The tee that these need is the last block to start.
+                for port in [first, port] {
+                    graph.sink(&port, Vec::new()).unwrap();
+                }
+                graph.run().unwrap();
+            }
+            done.send(()).unwrap();
+        });
+        wait.recv_timeout(std::time::Duration::from_secs(120))
+            .unwrap();
     }
 
     #[test]

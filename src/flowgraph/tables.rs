@@ -179,7 +179,10 @@ impl ReceiverTable {
     }
 
     fn check(&self) -> Result<(), &'static str> {
-        let plain = |c: char| c.is_alphanumeric() || " -_".contains(c);
+        // macOS saves an accent as a character of its own.
+        let plain = |c: char| {
+            c.is_alphanumeric() || " -_".contains(c) || ('\u{300}'..'\u{370}').contains(&c)
+        };
         if self.name.trim().is_empty() || self.name.len() > 100 || !self.name.chars().all(plain) {
             Err(
                 "needs a name of up to 100 letters, digits, spaces, - and _, since that names its folder",
