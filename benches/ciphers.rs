@@ -6,10 +6,10 @@ use std::hint::black_box;
 use std::time::Duration;
 
 use criterion::{Criterion, Throughput};
+use groupwave::Backend;
 use groupwave::cipher::{
     A5, A5Cipher, A5KeySet, Count, Direction, Eea, EeaCipher, Keystream, Packet,
 };
-use groupwave::simd::Backend;
 
 const KEY: [u8; 16] = *b"a benchmark key.";
 

@@ -3,21 +3,19 @@
 use std::hint::black_box;
 
 use criterion::{BatchSize, Criterion, Throughput};
-use groupwave::blocks::Control;
+use groupwave::Stage;
 use groupwave::dsp::{Channel, ChannelModel, Complex32, Signal};
-use groupwave::flowgraph::gsm::{Sweep, Swept};
-use groupwave::flowgraph::{FlowgraphFile, RunOptions};
-use groupwave::gsm::SYMBOL_RATE;
-use groupwave::gsm::burst::soften;
-use groupwave::gsm::coding::{Encoder, Interleaver, tch_fs, xcch};
-use groupwave::gsm::modem::{
-    Channelizer, DEFAULT_RATE, Equaliser, Modulator, Synchroniser, TdmaFrame,
+use groupwave::gsm::{Modulator, SYMBOL_RATE, TdmaFrame};
+use groupwave::internals::flowgraph::{Sweep, Swept};
+use groupwave::internals::gsm::soften;
+use groupwave::internals::gsm::{Call, CallId, Cell, Multiplexer, Network, Schedule};
+use groupwave::internals::gsm::{
+    Channelizer, DEFAULT_RATE, Encoder, Equaliser, Interleaver, Synchroniser,
 };
-use groupwave::gsm::network::{Call, Cell, Multiplexer, Network, Schedule};
-use groupwave::gsm::signalling::CallId;
+use groupwave::internals::gsm::{tch_fs, xcch};
 use groupwave::io::speech::demonstration;
+use groupwave::jobs::{self, Control, RunOptions};
 use groupwave::keys::{CellGlobalCount, Service, Vstk, kmf};
-use groupwave::stage::Stage;
 
 /// Seven calls in clear, a second long.
 fn frames() -> Vec<TdmaFrame> {
@@ -150,9 +148,8 @@ fn flowgraphs(c: &mut Criterion) {
     let folder = tempfile::tempdir().unwrap();
     let mut options = RunOptions::default();
     options.out = Some(folder.path().to_owned());
-    let file = FlowgraphFile::open("group_call".as_ref()).unwrap();
     group.bench_function("group_call", |b| {
-        b.iter(|| assert!(file.run(&options).unwrap().is_ok()))
+        b.iter(|| assert!(jobs::run("group_call", &options).unwrap().is_ok()))
     });
     let mut sweep = Sweep::new(Swept::Noise, ChannelModel::default());
     sweep.seconds = 2.0;

@@ -11,11 +11,11 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use groupwave::cipher::Eea;
-use groupwave::keys::store::Store;
+use groupwave::internals::keys::Store;
+use groupwave::internals::mbms::srtp::{Policy, Session};
+use groupwave::internals::server::{Authority, Subject, mbms, prose};
+use groupwave::internals::text::parse_toml;
 use groupwave::keys::{Gba, KeyFile, Layer2Id, Usim};
-use groupwave::mbms::srtp::{Policy, Session};
-use groupwave::server::{Authority, Subject, mbms, prose};
-use groupwave::text::parse_toml;
 
 const MEMBERS: usize = 1000;
 const FREE_PORTS: &str = "listen = 0\nmikey_port = 0\n";

@@ -1,47 +1,79 @@
-//! The software-defined radio pipeline for ciphered group calls.
+//! Ciphered group calls with software-defined radio: GSM VGCS and VBS, LTE ProSe and MBMS.
 //!
-//! Each module uses only those listed before it. Those before `io` are plain Rust over slices and
-//! build without the `pipeline` feature.
+//! This is the library under the `groupwave` command. From a call's short term key to the
+//! keystream of one frame in one cell:
+//!
+//! ```
+//! use groupwave::cipher::{A5, A5Cipher, Count};
+//! use groupwave::keys::{CellGlobalCount, Vstk, kmf};
+//!
+//! let vstk = Vstk::new([0x5a; 16]);
+//! let v_kc = kmf(&vstk, "001-01-1-1".parse()?, CellGlobalCount::new(0));
+//! let cipher = A5Cipher::new(A5::A53, v_kc.as_bytes())?;
+//! let keystream = cipher.frame(Count::of_frame(1_567_399));
+//! assert_ne!(keystream.downlink(), keystream.uplink());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # Features
+//!
+//! | Feature | What it gives |
+//! |---|---|
+//! | none | [`cipher`], [`keys`] and [`Backend`] |
+//! | `pipeline`, the default | `jobs` and their `report`, `io`, `gsm`, `dsp`, `Stage`, `blocks` and the command |
+//! | `soapy` | Radios in flowgraph files, through SoapySDR 0.8 |
+//!
+//! What these pages show follows semantic versioning. The feature `internals` does not: it is for
+//! this crate's own tests.
 
-pub mod simd;
+// `internals` makes private types reachable, and they need not pass.
+#![cfg_attr(
+    not(feature = "internals"),
+    warn(missing_debug_implementations, unnameable_types)
+)]
 
-pub mod text;
+// Each module uses only those before it. Those before `io` are plain Rust over slices.
 
+mod simd;
+
+mod text;
+
+#[cfg(feature = "pipeline")]
 mod parallel;
 
-#[cfg_attr(not(feature = "pipeline"), allow(dead_code, unused_imports))]
-pub mod stage;
+#[cfg(feature = "pipeline")]
+mod stage;
 
 pub mod cipher;
 
 pub mod keys;
 
-#[cfg_attr(not(feature = "pipeline"), allow(dead_code, unused_imports))]
+#[cfg(feature = "pipeline")]
 pub mod dsp;
 
-#[cfg_attr(not(feature = "pipeline"), allow(dead_code, unused_imports))]
+#[cfg(feature = "pipeline")]
 pub mod gsm;
 
-pub mod sidelink;
+#[cfg(feature = "pipeline")]
+mod sidelink;
 
-// Parts of the next four are reached only through the servers.
-#[cfg_attr(not(feature = "pipeline"), allow(dead_code, unused_imports))]
+#[cfg(feature = "pipeline")]
 mod http;
 
-#[cfg_attr(not(feature = "pipeline"), allow(dead_code, unused_imports))]
-pub mod mikey;
+#[cfg(feature = "pipeline")]
+mod mikey;
 
-#[cfg_attr(not(feature = "pipeline"), allow(dead_code, unused_imports))]
-pub mod prose;
+#[cfg(feature = "pipeline")]
+mod prose;
 
-#[cfg_attr(not(feature = "pipeline"), allow(dead_code, unused_imports))]
-pub mod mbms;
+#[cfg(feature = "pipeline")]
+mod mbms;
 
 #[cfg(feature = "pipeline")]
 pub mod io;
 
 #[cfg(feature = "pipeline")]
-pub mod server;
+mod server;
 
 #[cfg(feature = "pipeline")]
 pub mod blocks;
@@ -50,7 +82,10 @@ pub mod blocks;
 pub mod report;
 
 #[cfg(feature = "pipeline")]
-pub mod flowgraph;
+mod flowgraph;
+
+#[cfg(feature = "pipeline")]
+pub mod jobs;
 
 #[cfg(feature = "pipeline")]
 mod bench;
@@ -58,3 +93,12 @@ mod bench;
 #[cfg(feature = "pipeline")]
 #[doc(hidden)]
 pub mod cli;
+
+#[cfg(all(feature = "internals", feature = "pipeline"))]
+#[doc(hidden)]
+pub mod internals;
+
+pub use simd::{Backend, BackendError};
+#[cfg(feature = "pipeline")]
+pub use stage::Stage;
+pub use text::ParseError;

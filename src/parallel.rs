@@ -1,4 +1,6 @@
-//! Independent pieces of one stage's work, spread over the cores where the pipeline has threads.
+//! Independent pieces of one stage's work, spread over the cores.
+
+use rayon::prelude::*;
 
 /// Maps `work` over `pieces`, keeping their order. `spread` says that they are worth a hand-over.
 pub(crate) fn map<T: Send, R: Send>(
@@ -7,12 +9,8 @@ pub(crate) fn map<T: Send, R: Send>(
     work: impl Fn(T) -> R + Send + Sync,
 ) -> Vec<R> {
     if spread {
-        #[cfg(feature = "pipeline")]
-        {
-            use rayon::prelude::*;
-            let pieces: Vec<T> = pieces.into_iter().collect();
-            return pieces.into_par_iter().map(work).collect();
-        }
+        let pieces: Vec<T> = pieces.into_iter().collect();
+        return pieces.into_par_iter().map(work).collect();
     }
     pieces.into_iter().map(work).collect()
 }

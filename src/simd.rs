@@ -46,6 +46,10 @@ impl Backend {
     }
 
     /// Makes this the back end of the whole process.
+    ///
+    /// # Errors
+    ///
+    /// If this CPU lacks it.
     pub fn force(self) -> Result<(), BackendError> {
         if !self.is_available() {
             return Err(BackendError(self.to_string()));
@@ -81,6 +85,7 @@ impl Backend {
     ///
     /// Only code that is inlined into `work` gains, so mark the closure and what it calls
     /// `#[inline(always)]`.
+    #[cfg(feature = "pipeline")]
     #[inline(always)]
     pub(crate) fn run<R>(self, work: impl FnOnce() -> R) -> R {
         #[cfg(target_arch = "x86_64")]
@@ -110,6 +115,7 @@ impl Backend {
 }
 
 /// Evaluates a block, compiled for each back end, with the current one. See [`Backend::run`].
+#[cfg(feature = "pipeline")]
 macro_rules! vectorised {
     ($body:expr) => {
         $crate::simd::Backend::current().run(
@@ -118,6 +124,7 @@ macro_rules! vectorised {
         )
     };
 }
+#[cfg(feature = "pipeline")]
 pub(crate) use vectorised;
 
 fn available_names() -> String {

@@ -2,9 +2,18 @@
 
 use std::marker::PhantomData;
 
-/// One step of a pipeline, over slices. `blocks::StageBlock` makes a FutureSDR block of it.
+/// One step of a pipeline, over slices. [`StageBlock`](crate::blocks::StageBlock) makes a FutureSDR
+/// block of it.
 ///
 /// The output depends on the input alone, never on how that is cut into calls.
+///
+/// ```
+/// use groupwave::Stage;
+/// use groupwave::dsp::{Complex32, Resampler};
+///
+/// let samples = Resampler::new(1e6, 2e6).unwrap().run(&[Complex32::ONE; 1000]);
+/// assert_eq!(samples.len(), 2000);
+/// ```
 pub trait Stage: Send + 'static {
     /// What the stage takes.
     type In;

@@ -24,7 +24,7 @@ impl Control {
     }
 
     /// Says how many more items the sources will give.
-    pub fn expect(&self, items: u64) {
+    pub(crate) fn expect(&self, items: u64) {
         self.progress[1].fetch_add(items, Ordering::Relaxed);
     }
 
@@ -39,14 +39,14 @@ impl Control {
     }
 
     /// Stops, and keeps `error` if it is the first.
-    pub fn fail(&self, error: anyhow::Error) {
+    pub(crate) fn fail(&self, error: anyhow::Error) {
         let mut failure = self.failure.lock().unwrap_or_else(PoisonError::into_inner);
         failure.get_or_insert(error);
         self.stop();
     }
 
     /// Gives the first failure, once.
-    pub fn take_failure(&self) -> Result<(), anyhow::Error> {
+    pub(crate) fn take_failure(&self) -> Result<(), anyhow::Error> {
         let mut failure = self.failure.lock().unwrap_or_else(PoisonError::into_inner);
         failure.take().map_or(Ok(()), Err)
     }

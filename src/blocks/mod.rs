@@ -1,28 +1,32 @@
-//! FutureSDR blocks: thin shells around the stages, sources and sinks of the other modules.
+//! FutureSDR blocks. [`StageBlock`] makes one of any [`Stage`](crate::Stage), ours or yours.
 //!
-//! Each has the stream ports `input` and `output`, as far as it needs them. Made with `new`, they
-//! take samples in FutureSDR's default buffers, and so connect to any block that does.
+//! It has the stream ports `input` and `output`. Made with `new`, it takes samples in FutureSDR's
+//! default buffers, and so connects to any block that does. `examples/own_flowgraph.rs` shows how.
+//! The flowgraph must use the same FutureSDR as this crate, which is 0.0.40.
 
 mod burst_file;
-mod control;
+pub(crate) mod control;
 mod merge;
 mod radio;
 mod recording;
 mod sidelink;
-mod sink;
-mod source;
+pub(crate) mod sink;
+pub(crate) mod source;
 mod stage;
 mod stream;
 mod tee;
 
-pub use burst_file::{BurstFileSink, BurstFileSource};
-pub use control::Control;
-pub(crate) use merge::MergeBlock;
-pub use radio::{Airtime, RadioSink, RadioSource};
-pub use sidelink::{KeyChange, Protector, Talk, TalkSource};
-pub use sink::{Sink, SinkBlock};
-pub use source::{Items, Source, SourceBlock};
 pub use stage::StageBlock;
-pub(crate) use stream::slab_writer;
 pub use stream::{Record, StreamItem};
+
+pub(crate) use burst_file::{BurstFileSink, BurstFileSource};
+pub(crate) use control::Control;
+pub(crate) use merge::MergeBlock;
+pub(crate) use radio::{Airtime, RadioSink, RadioSource};
+pub(crate) use sidelink::{KeyChange, Protector, Talk, TalkSource};
+pub(crate) use sink::{Sink, SinkBlock};
+#[cfg(test)]
+pub(crate) use source::Items;
+pub(crate) use source::{Source, SourceBlock};
+pub(crate) use stream::slab_writer;
 pub(crate) use tee::Tee;

@@ -75,6 +75,17 @@ where
     }
 }
 
+impl<S, I, O> std::fmt::Debug for StageBlock<S, I, O>
+where
+    S: Stage<In: CpuSample, Out: CpuSample>,
+    I: CpuBufferReader<Item = S::In>,
+    O: CpuBufferWriter<Item = S::Out>,
+{
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("StageBlock").field(&S::NAME).finish()
+    }
+}
+
 impl<S, I, O> Kernel for StageBlock<S, I, O>
 where
     S: Stage<In: CpuSample, Out: CpuSample>,

@@ -1,5 +1,7 @@
 //! What the air and a cheap radio do to a signal.
 
+use std::fmt;
+
 use num_complex::Complex32;
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
@@ -88,6 +90,10 @@ pub struct Channel {
 
 impl Channel {
     /// The same seed gives the same fading and noise.
+    ///
+    /// # Errors
+    ///
+    /// If a value of the model, or the sample rate, is out of range. The message gives the range.
     pub fn new(model: &ChannelModel, signal: Signal, seed: u64) -> Result<Self, ChannelError> {
         let within = |name, value: f64, least, most| match (least..=most).contains(&value) {
             true => Ok(()),
@@ -124,7 +130,7 @@ impl Channel {
     /// Adds another transmitter, `offset_hz` away and `c_to_i_db` weaker, which fades on its own.
     ///
     /// Each call of `waveform` must append more of its samples, at unit power.
-    pub fn with_interferer(
+    pub(crate) fn with_interferer(
         mut self,
         waveform: impl FnMut(&mut Vec<Complex32>) + Send + 'static,
         offset_hz: f64,
@@ -144,6 +150,7 @@ impl Channel {
     }
 
     /// Scales signal, noise and DC together to a quarter of full scale, as a radio's gain would.
+    #[must_use]
     pub fn with_headroom(mut self) -> Self {
         let signal = self.signal.power * (1.0 + self.model.dc.powi(2));
         self.gain = 0.25 / (signal as f32 + 2.0 * self.sigma.powi(2)).sqrt();
@@ -177,6 +184,15 @@ fn fade(fader: &mut Option<Fader>, input: &[Complex32], last: bool, output: &mut
     match fader {
         Some(fader) => fader.fade(input, last, output),
         None => output.extend_from_slice(input),
+    }
+}
+
+impl fmt::Debug for Channel {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Channel")
+            .field("model", &self.model)
+            .field("signal", &self.signal)
+            .finish_non_exhaustive()
     }
 }
 

@@ -9,6 +9,7 @@ use rand::Rng;
 
 use super::interpolator::windowed_sinc;
 use super::ratio;
+use crate::text::ParseError;
 
 #[derive(Debug, PartialEq)]
 struct Profile {
@@ -54,16 +55,10 @@ pub struct Fading {
     km_per_hour: f64,
 }
 
-/// Text that names no fading profile.
-#[derive(Debug, thiserror::Error)]
-#[error("fading is TU, RA, HT or EQ and a speed up to 2000 km/h, as in TU50 or RA250")]
-#[non_exhaustive]
-pub struct FadingError;
-
 impl FromStr for Fading {
-    type Err = FadingError;
+    type Err = ParseError;
 
-    fn from_str(text: &str) -> Result<Self, FadingError> {
+    fn from_str(text: &str) -> Result<Self, ParseError> {
         let text = text.trim().to_ascii_uppercase();
         let read = |profile: &'static Profile| {
             let km_per_hour: f64 = text.strip_prefix(profile.name)?.trim().parse().ok()?;
@@ -72,14 +67,16 @@ impl FromStr for Fading {
                 km_per_hour,
             })
         };
-        PROFILES.iter().find_map(read).ok_or(FadingError)
+        PROFILES.iter().find_map(read).ok_or(ParseError(
+            "fading is TU, RA, HT or EQ and a speed up to 2000 km/h, as in TU50 or RA250",
+        ))
     }
 }
 
 impl TryFrom<String> for Fading {
-    type Error = FadingError;
+    type Error = ParseError;
 
-    fn try_from(text: String) -> Result<Self, FadingError> {
+    fn try_from(text: String) -> Result<Self, ParseError> {
         text.parse()
     }
 }

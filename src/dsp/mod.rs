@@ -1,4 +1,5 @@
-//! Signal processing that no air interface owns.
+//! Signal processing that no air interface owns. [`Resampler`], [`Mixer`] and [`Channel`] are each
+//! a [`Stage`](crate::Stage) from samples to samples.
 
 mod air;
 mod channel;
@@ -13,9 +14,9 @@ pub(crate) mod vector;
 
 pub(crate) use air::{Antenna, Delay};
 pub use channel::{Channel, ChannelError, ChannelModel, Signal};
-pub use dc::DcBlocker;
-pub use excerpt::Excerpt;
-pub use fading::{Fading, FadingError};
+pub(crate) use dc::DcBlocker;
+pub(crate) use excerpt::Excerpt;
+pub use fading::Fading;
 pub(crate) use filter_bank::{CHUNK, FilterBank};
 pub(crate) use interpolator::Interpolator;
 pub use mixer::Mixer;

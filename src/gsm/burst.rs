@@ -8,7 +8,7 @@ pub const BURST_BITS: usize = 148;
 pub const PAYLOAD_BITS: usize = 116;
 
 /// The bits of a burst, each 0 or 1.
-pub type BurstBits = [u8; BURST_BITS];
+pub type BurstBits = [u8; 148];
 
 pub(crate) const TAIL: usize = 3;
 pub(crate) const TRAINING_AT: Range<usize> = 61..87;

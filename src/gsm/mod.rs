@@ -1,30 +1,46 @@
-//! The GSM air interface and the two ends of a group call.
+//! The GSM air interface: time, bands and the GMSK modulator.
 //!
-//! ```text
-//! Network → Encoder → Interleaver → XorKeystream → Multiplexer → Modulator
-//! Channelizer → Synchroniser → Equaliser → Follower → XorKeystream → Deinterleaver → Decoder
+//! ```
+//! use groupwave::Stage;
+//! use groupwave::gsm::{CarrierFrame, Modulator, SYMBOL_RATE, TdmaFrame, Time};
+//!
+//! // A frequency correction burst, which is all zeros, in each timeslot.
+//! let carrier = CarrierFrame::new(955, [Some([0; 148]); 8]);
+//! let frame = TdmaFrame::new(Time::default(), vec![carrier]);
+//! let samples = Modulator::new(4.0 * SYMBOL_RATE, &[0])?.run(&[frame]);
+//! assert_eq!(samples.len(), 5000);
+//! # Ok::<(), groupwave::gsm::RateError>(())
 //! ```
 
+// The two ends of a group call are private:
+//
+// Network → Encoder → Interleaver → XorKeystream → Multiplexer → Modulator
+// Channelizer → Synchroniser → Equaliser → Follower → XorKeystream → Deinterleaver → Decoder
+
 mod band;
-pub mod burst;
+pub(crate) mod burst;
 mod ciphering;
-pub mod coding;
+pub(crate) mod coding;
 mod event;
 #[cfg(test)]
 mod histories;
-mod hopping;
-pub mod mobile;
-pub mod modem;
+pub(crate) mod hopping;
+pub(crate) mod mobile;
+pub(crate) mod modem;
 mod multiframe;
-pub mod network;
-pub mod signalling;
-mod stream;
+pub(crate) mod network;
+pub(crate) mod signalling;
+pub(crate) mod stream;
 mod time;
 
-pub use band::{Band, CARRIER_SPACING, Direction, carriers_between};
-pub use ciphering::{Ciphering, XorKeystream};
-pub use event::{Access, AccessBurst, Event};
-pub use hopping::Carriers;
-pub use multiframe::{Combination, LogicalChannel, speech_blocks_between};
-pub use stream::{Burst, CellId, CodedBlock, Item, Link, LinkId, Message, Note, Payload};
+pub use band::{Band, CARRIER_SPACING, Direction};
+pub use burst::BurstBits;
+pub use modem::{CarrierFrame, Modulator, RateError, TdmaFrame};
 pub use time::{FRAME_RATE, FRAME_SYMBOLS, FrameNumber, SYMBOL_RATE, Time};
+
+pub(crate) use band::carriers_between;
+pub(crate) use ciphering::{Ciphering, XorKeystream};
+pub(crate) use event::{Access, AccessBurst, Event};
+pub(crate) use hopping::Carriers;
+pub(crate) use multiframe::{Combination, LogicalChannel, speech_blocks_between};
+pub(crate) use stream::{Burst, CellId, CodedBlock, Item, Link, LinkId, Message, Note, Payload};

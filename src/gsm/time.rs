@@ -94,7 +94,7 @@ impl Time {
     }
 
     /// CELL_GLOBAL_COUNT in hyperframe 0, in a cell where it is `now` at this time.
-    pub const fn first_cell_global_count(self, now: CellGlobalCount) -> CellGlobalCount {
+    pub(crate) const fn first_cell_global_count(self, now: CellGlobalCount) -> CellGlobalCount {
         CellGlobalCount::new((now.get() as i64 - self.hyperframe()).rem_euclid(4) as u8)
     }
 

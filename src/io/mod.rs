@@ -1,10 +1,10 @@
-//! Recordings, radios, speech files and packet captures.
+//! Files of samples and of speech.
 
 mod error;
 mod input;
-pub mod output;
-pub mod pcap;
-pub mod radio;
+pub(crate) mod output;
+pub(crate) mod pcap;
+pub(crate) mod radio;
 pub mod recording;
 mod samples;
 pub mod speech;

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
+use crate::text::ParseError;
+
 /// What a recording holds: I and Q in turn, as numbers of one type, or demodulated bursts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -64,7 +66,7 @@ impl fmt::Display for Format {
 }
 
 impl FromStr for Format {
-    type Err = &'static str;
+    type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let text = text.trim().to_ascii_lowercase();
@@ -73,7 +75,7 @@ impl FromStr for Format {
             .iter()
             .find(|(_, names)| names.contains(&name))
             .map(|&(format, _)| format);
-        format.ok_or("use cf32, cs16, cs8, cu8, cf64, cs32, cu16 or bursts; SigMF and WAV are known by their files")
+        format.ok_or(ParseError("use cf32, cs16, cs8, cu8, cf64, cs32, cu16 or bursts; SigMF and WAV are known by their files"))
     }
 }
 

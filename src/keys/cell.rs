@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::text::ParseError;
+
 /// The Cell Global Identification: MCC, MNC, LAC and CI (TS 23.003 4.3.1).
 ///
 /// Prints as `001-01-1-1`.
@@ -93,14 +95,16 @@ impl fmt::Display for Cgi {
 }
 
 impl std::str::FromStr for Cgi {
-    type Err = &'static str;
+    type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let parse = || match text.trim().split(['-', ':', '/']).collect::<Vec<_>>()[..] {
             [mcc, mnc, lac, ci] => Self::new(mcc, mnc, lac.parse().ok()?, ci.parse().ok()?),
             _ => None,
         };
-        parse().ok_or("write a CGI as MCC-MNC-LAC-CI in decimal, such as 001-01-1-1")
+        parse().ok_or(ParseError(
+            "write a CGI as MCC-MNC-LAC-CI in decimal, such as 001-01-1-1",
+        ))
     }
 }
 

@@ -15,7 +15,8 @@ impl Counters {
     /// COUNTER has 12 bits, and a V_Ki must be replaced before it wraps.
     pub const CALLS_PER_KEY: u16 = 4096;
 
-    /// Counters in the user's state folder: see [`Store::durable`].
+    /// The counters that the command uses: in `$GROUPWAVE_STATE_DIR`, else in `groupwave` in the
+    /// platform's folder for state, such as `~/.local/state`.
     pub fn durable() -> Self {
         Self(Store::durable())
     }

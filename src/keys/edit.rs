@@ -10,10 +10,11 @@ use super::file::{HEADER, write_private};
 use super::group::{self, Group};
 use super::secret::Key128;
 use super::{
-    GroupId, GroupInfo, KeyError, KeyFile, Member, ProseGroup, Service, Usim, VkId, prose,
+    GroupId, GroupInfo, KeyError, KeyErrorKind, KeyFile, Member, ProseGroup, Service, Usim, VkId,
+    prose,
 };
 use crate::cipher::A5;
-use crate::text::{self, Toml};
+use crate::text::{self, TextError, Toml};
 
 /// A V_Ki with its OPc, on its way into a key file.
 #[derive(Clone, Debug)]
@@ -58,21 +59,24 @@ impl KeyEditor {
     /// Opens a file that exists.
     pub fn open(path: &Path) -> Result<Self, KeyError> {
         let lock = lock_folder(path);
-        Self::new(path, &Toml::read(path)?, lock)
+        Toml::read(path)
+            .and_then(|toml| Self::new(path, &toml, lock))
+            .map_err(KeyError::invalid)
     }
 
     /// Opens a file, or starts one with no groups.
     pub fn open_or_start(path: &Path) -> Result<Self, KeyError> {
         let lock = lock_folder(path);
         let toml = if path.exists() {
-            Toml::read(path)?
+            Toml::read(path)
         } else {
-            Toml::new(HEADER)?
+            Toml::new(HEADER)
         };
-        Self::new(path, &toml, lock)
+        toml.and_then(|toml| Self::new(path, &toml, lock))
+            .map_err(KeyError::invalid)
     }
 
-    fn new(path: &Path, toml: &Toml, lock: Option<File>) -> Result<Self, KeyError> {
+    fn new(path: &Path, toml: &Toml, lock: Option<File>) -> Result<Self, TextError> {
         Ok(Self {
             path: path.to_owned(),
             keys: KeyFile::from_toml(toml)?,
@@ -89,7 +93,7 @@ impl KeyEditor {
     /// Adds a group with no keys.
     pub fn add_group(&mut self, id: GroupId, service: Service) -> Result<GroupInfo, KeyError> {
         if self.keys.group(id, Some(service)).is_ok() {
-            return Err(KeyError::GroupExists(id, service));
+            return Err(KeyError::group_exists(id, service));
         }
         let mut table = Table::new();
         set(&mut table, "id", i64::from(id.get()));
@@ -119,7 +123,11 @@ impl KeyEditor {
         key: &NewKey,
     ) -> Result<(), KeyError> {
         if self.group(group)?.key(vk_id).is_some() {
-            return Err(KeyError::KeyExists(group.id, vk_id));
+            let message = format!(
+                "group {} already has a key with VK_Id {vk_id}; use `groupwave keys replace`",
+                group.id
+            );
+            return Err(KeyError::new(KeyErrorKind::Exists, message));
         }
         let mut table = Table::new();
         set(&mut table, "vk_id", i64::from(vk_id.get()));
@@ -140,7 +148,7 @@ impl KeyEditor {
             .iter_mut()
             .find(|table| parsed(table.get("vk_id")) == Some(vk_id));
         set_key(
-            table.ok_or(KeyError::NoKey(group.id, Some(vk_id)))?,
+            table.ok_or_else(|| KeyError::no_key(group.id, Some(vk_id)))?,
             key,
             a5,
         );
@@ -170,7 +178,7 @@ impl KeyEditor {
             .and_then(Item::as_array_mut);
         let list = list
             .filter(|_| group.members.contains(member))
-            .ok_or_else(|| KeyError::NotAMember(member.clone()))?;
+            .ok_or_else(|| KeyError::not_a_member(member))?;
         let mut members = group.members.iter();
         list.retain(|_| members.next() != Some(member));
         if !list.to_string().contains('\n') {
@@ -217,7 +225,8 @@ impl KeyEditor {
         let mut text = Zeroizing::new(self.document.to_string());
         text.push_str(&comments);
         write(&mut text);
-        self.document = Toml::new(&text)?.editable()?;
+        let document = Toml::new(&text).and_then(|toml| toml.editable());
+        self.document = document.map_err(KeyError::invalid)?;
         self.parse_again()
     }
 
@@ -240,7 +249,13 @@ impl KeyEditor {
             || (path.is_file() && !is_this_file() && text::read(path).is_ok_and(is_theirs))
         {
             true => Ok(()),
-            false => Err(KeyError::InTheWay(path.to_owned())),
+            false => Err(KeyError::new(
+                KeyErrorKind::Exists,
+                format!(
+                    "{} is not a file that was issued to this member; move it, or choose another --out",
+                    path.display()
+                ),
+            )),
         }
     }
 
@@ -254,7 +269,7 @@ impl KeyEditor {
             .filter(|group| group.members.contains(member))
             .collect();
         if groups.is_empty() {
-            return Err(KeyError::NotAMember(member.clone()));
+            return Err(KeyError::not_a_member(member));
         }
         let mut text = Zeroizing::new(String::with_capacity(512 * (1 + groups.len())));
         text.push_str(&member_header(member));

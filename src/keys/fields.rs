@@ -8,7 +8,7 @@ use serde::de::{Deserialize, Deserializer, Error, Visitor};
 use super::secret::Key128;
 use super::{GroupId, Member, Service, VkId};
 use crate::cipher::A5;
-use crate::text::parse_hex;
+use crate::text::{ParseError, parse_hex};
 
 /// Parses a string, or a whole number as if it were one.
 pub(super) struct Typed<T> {
@@ -63,8 +63,8 @@ deserialize_with!(Key128, "32 hex digits in quotes", key_128);
 #[derive(Clone, Copy, Debug)]
 pub(super) struct A5Id(pub(super) A5);
 
-pub(super) fn from_str<T: FromStr<Err = &'static str>>(text: &str) -> Result<T, String> {
-    text.parse().map_err(String::from)
+pub(super) fn from_str<T: FromStr<Err = ParseError>>(text: &str) -> Result<T, String> {
+    text.parse().map_err(|error: ParseError| error.to_string())
 }
 
 /// Parses an A5_Id as people type it: `3`, `a53` or `A5/3`.

@@ -11,9 +11,9 @@ use super::group::{self, Group, GroupKey, GroupTable};
 use super::prose::{self, Layer2Id, ProseGroup, ProseTable};
 use super::store::sync_folder;
 use super::usim::{self, Usim, UsimTable};
-use super::{GroupId, GroupInfo, KeyError, Service, VkId};
+use super::{GroupId, GroupInfo, KeyError, KeyErrorKind, Service, VkId};
 use crate::cipher::A5;
-use crate::text::Toml;
+use crate::text::{TextError, Toml};
 
 pub(super) const HEADER: &str = "# Group keys for groupwave. Keep this file secret.\n";
 
@@ -40,17 +40,29 @@ struct Tables {
 }
 
 impl KeyFile {
-    /// Reads a key file, in any encoding that [`crate::text::decode`] knows.
-    pub fn read(path: &Path) -> Result<Self, KeyError> {
-        Self::from_toml(&Toml::read(path)?)
+    /// Reads a key file, in UTF-8, UTF-16 or Windows-1252.
+    ///
+    /// # Errors
+    ///
+    /// If it is missing, malformed or longer than 8 MiB. The message gives the line at fault.
+    pub fn read(path: &(impl AsRef<Path> + ?Sized)) -> Result<Self, KeyError> {
+        Toml::read(path.as_ref())
+            .and_then(|toml| Self::from_toml(&toml))
+            .map_err(KeyError::invalid)
     }
 
     /// Parses a key file's text. An empty one has no groups.
+    ///
+    /// # Errors
+    ///
+    /// If it is malformed or longer than 8 MiB. The message gives the line at fault.
     pub fn parse(text: &str) -> Result<Self, KeyError> {
-        Self::from_toml(&Toml::new(text)?)
+        Toml::new(text)
+            .and_then(|toml| Self::from_toml(&toml))
+            .map_err(KeyError::invalid)
     }
 
-    pub(super) fn from_toml(toml: &Toml) -> Result<Self, KeyError> {
+    pub(super) fn from_toml(toml: &Toml) -> Result<Self, TextError> {
         let tables: Tables = toml.parse()?;
         Ok(Self {
             seeded: false,
@@ -61,6 +73,10 @@ impl KeyFile {
     }
 
     /// One group with two random keys.
+    ///
+    /// # Errors
+    ///
+    /// If the operating system gives no random numbers.
     pub fn generate(id: GroupId, service: Service, a5: A5) -> Result<Self, KeyError> {
         let mut file = Self::default();
         file.add_group(id, service, a5)?;
@@ -68,9 +84,13 @@ impl KeyFile {
     }
 
     /// Adds a group with two random keys.
+    ///
+    /// # Errors
+    ///
+    /// If the group is there already, or the operating system gives no random numbers.
     pub fn add_group(&mut self, id: GroupId, service: Service, a5: A5) -> Result<(), KeyError> {
         if self.group(id, Some(service)).is_ok() {
-            return Err(KeyError::GroupExists(id, service));
+            return Err(KeyError::group_exists(id, service));
         }
         let keys = VkId::ALL
             .iter()
@@ -106,6 +126,10 @@ impl KeyFile {
     }
 
     /// One group. Where no service is given and the ID has both, it is the VGCS group.
+    ///
+    /// # Errors
+    ///
+    /// If the file has no such group. The message lists those that it has.
     pub fn group(&self, id: GroupId, service: Option<Service>) -> Result<GroupInfo, KeyError> {
         group::find(&self.groups, id, service).map(Group::info)
     }
@@ -147,7 +171,11 @@ impl KeyFile {
     }
 
     /// Writes the file with mode 0600. An existing one is replaced whole or not at all.
-    pub fn write(&self, path: &Path) -> Result<(), KeyError> {
+    ///
+    /// # Errors
+    ///
+    /// If `path` cannot be written, or names something other than a plain file.
+    pub fn write(&self, path: &(impl AsRef<Path> + ?Sized)) -> Result<(), KeyError> {
         // Room for it all, so that growing leaves no copy behind.
         let prose: usize = self.prose.iter().map(|group| 1 + group.keys().len()).sum();
         let tables = self.groups.len() + prose + self.usims.len();
@@ -162,7 +190,7 @@ impl KeyFile {
         self.usims
             .iter()
             .for_each(|usim| usim.write_toml(&mut text));
-        write_private(path, text.as_bytes())
+        write_private(path.as_ref(), text.as_bytes())
     }
 }
 
@@ -185,5 +213,8 @@ pub(crate) fn write_private(path: &Path, bytes: &[u8]) -> Result<(), KeyError> {
         file.persist(&path)?;
         sync_folder(folder)
     };
-    write().map_err(|error| KeyError::Write(path.to_owned(), error))
+    write().map_err(|error| {
+        let message = format!("cannot write {}: {error}", path.display());
+        KeyError::new(KeyErrorKind::Write, message)
+    })
 }

@@ -9,7 +9,9 @@ use zeroize::Zeroizing;
 
 use super::fields::A5Id;
 use super::secret::Key128;
-use super::{A8V, GroupId, KeyError, Member, Milenage, Service, VkId, Vstk, VstkRand};
+use super::{
+    A8V, GroupId, KeyError, KeyErrorKind, Member, Milenage, Service, VkId, Vstk, VstkRand,
+};
 use crate::cipher::A5;
 use crate::text::{TextError, Toml};
 
@@ -24,7 +26,7 @@ pub struct GroupInfo {
     /// Up to two keys, by VK_Id. A group with none has only clear calls.
     pub keys: Vec<KeyInfo>,
     /// Those who have been issued the keys.
-    pub members: Vec<Member>,
+    pub(crate) members: Vec<Member>,
 }
 
 /// What may be shown of a V_Ki.
@@ -143,7 +145,9 @@ pub(super) fn find(
             1..=LISTED => names,
             len => format!("{names} and {} more", len - LISTED),
         };
-        KeyError::UnknownGroup { id, service, known }
+        let service = service.map_or(String::new(), |service| format!("{service} "));
+        let message = format!("the key file has no {service}group {id}; it has {known}");
+        KeyError::new(KeyErrorKind::NotFound, message)
     })
 }
 

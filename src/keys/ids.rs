@@ -5,6 +5,8 @@ use std::str::FromStr;
 
 use serde::Serialize;
 
+use crate::text::ParseError;
+
 /// The kind of group call. Groups of the two kinds have separate keys, even under the same ID.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -26,13 +28,13 @@ impl fmt::Display for Service {
 }
 
 impl FromStr for Service {
-    type Err = &'static str;
+    type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         match text.trim().to_ascii_lowercase().as_str() {
             "vgcs" => Ok(Self::Vgcs),
             "vbs" => Ok(Self::Vbs),
-            _ => Err("a service is \"vgcs\" or \"vbs\""),
+            _ => Err(ParseError("a service is \"vgcs\" or \"vbs\"")),
         }
     }
 }
@@ -62,7 +64,7 @@ impl GroupId {
     }
 
     /// How many decimal digits the ID has.
-    pub fn digits(self) -> u32 {
+    pub(crate) fn digits(self) -> u32 {
         self.0.checked_ilog10().unwrap_or(0) + 1
     }
 }
@@ -74,11 +76,11 @@ impl fmt::Display for GroupId {
 }
 
 impl FromStr for GroupId {
-    type Err = &'static str;
+    type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let id = text.trim().parse().ok().and_then(Self::new);
-        id.ok_or("a group ID is a whole number of up to 8 digits")
+        id.ok_or(ParseError("a group ID is a whole number of up to 8 digits"))
     }
 }
 
@@ -118,14 +120,14 @@ impl fmt::Display for VkId {
 }
 
 impl FromStr for VkId {
-    type Err = &'static str;
+    type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         text.trim()
             .parse()
             .ok()
             .and_then(Self::new)
-            .ok_or("a VK_Id is 0 or 1")
+            .ok_or(ParseError("a VK_Id is 0 or 1"))
     }
 }
 
@@ -166,7 +168,7 @@ impl fmt::Display for VstkRand {
 }
 
 impl FromStr for VstkRand {
-    type Err = &'static str;
+    type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let digits = text
@@ -174,7 +176,7 @@ impl FromStr for VstkRand {
             .replace("0x", "")
             .replace([' ', ':', '_'], "");
         let value = u64::from_str_radix(&digits, 16).ok().and_then(Self::new);
-        value.ok_or("VSTK_RAND has 36 bits; write 9 hex digits")
+        value.ok_or(ParseError("VSTK_RAND has 36 bits; write 9 hex digits"))
     }
 }
 
@@ -208,7 +210,7 @@ impl fmt::Display for Member {
 }
 
 impl FromStr for Member {
-    type Err = &'static str;
+    type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let name = text.trim();
@@ -217,7 +219,8 @@ impl FromStr for Member {
             .chars()
             .all(|c| c.is_alphanumeric() || " -_.".contains(c));
         let fit = plain && name.starts_with(char::is_alphanumeric) && name.len() <= 128;
-        fit.then(|| Self(name.into()))
-            .ok_or("a member's name is a few letters, digits, spaces, - and _, such as driver-7")
+        fit.then(|| Self(name.into())).ok_or(ParseError(
+            "a member's name is a few letters, digits, spaces, - and _, such as driver-7",
+        ))
     }
 }

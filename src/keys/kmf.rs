@@ -24,7 +24,7 @@ pub fn kmf(vstk: &Vstk, cgi: Cgi, count: CellGlobalCount) -> VKc {
 }
 
 /// The one block that [`kmf`] hashes. Its 314 bits are not whole octets, so SHA-1's padding is added here.
-pub fn kmf_input(vstk: &Vstk, cgi: Cgi, count: CellGlobalCount) -> Zeroizing<[u8; 64]> {
+pub(crate) fn kmf_input(vstk: &Vstk, cgi: Cgi, count: CellGlobalCount) -> Zeroizing<[u8; 64]> {
     let key = vstk.as_bytes();
     let shifted = u128::from(count.get()) << 126 | u128::from_be_bytes(*key) >> 2;
     let mut block = Zeroizing::new([0; 64]);

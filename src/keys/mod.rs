@@ -1,7 +1,8 @@
 //! Key files, derivations, the card and the group call register (TS 43.020 annexes F and G).
 //!
 //! V_Ki stays inside this module. A [`Register`] and a [`Card`] both turn it into a call's
-//! [`Vstk`], and [`kmf`] turns that into the [`VKc`] of one cell and one hyperframe.
+//! [`Vstk`], and [`kmf()`] turns that into the [`VKc`] of one cell and one hyperframe. For ProSe,
+//! a [`Pgk`] gives each sender's [`Ptk`], and that the [`Pek`].
 //!
 //! ```
 //! use groupwave::cipher::A5;
@@ -28,34 +29,37 @@ mod file;
 mod group;
 mod ids;
 mod kmf;
-mod milenage;
+pub(crate) mod milenage;
 mod prose;
 mod register;
 mod secret;
+#[cfg(feature = "pipeline")]
 mod session_key;
-pub mod store;
+pub(crate) mod store;
 mod usim;
 
 pub use a8v::{A8V, MilenageA8V};
 pub use card::{Card, ShortTermKey};
 pub use cell::{CellGlobalCount, Cgi};
 pub use counters::Counters;
-#[cfg(feature = "pipeline")]
-pub use edit::{KeyEditor, NewKey};
-pub use error::KeyError;
-pub use fields::parse_a5;
+pub use error::{KeyError, KeyErrorKind};
 pub use file::KeyFile;
-#[cfg(feature = "pipeline")]
-pub(crate) use file::write_private;
 pub use group::{GroupInfo, KeyInfo};
-pub use ids::{GroupId, Member, Service, VkId, VstkRand};
-pub use kmf::{kmf, kmf_input};
-pub use milenage::Milenage;
-#[cfg(feature = "pipeline")]
-pub(crate) use prose::EeaId;
-pub(crate) use prose::kdf;
+pub use ids::{GroupId, Service, VkId, VstkRand};
+pub use kmf::kmf;
 pub use prose::{CounterStorage, Layer2Id, Pek, Pgk, ProseGroup, ProseKey, Ptk, UtcTime};
 pub use register::{CallKey, Register};
-pub use secret::{Kc, VKc, Vstk};
-pub(crate) use session_key::SessionKey;
+pub use secret::{VKc, Vstk};
 pub use usim::{Gba, Usim};
+
+#[cfg(feature = "pipeline")]
+pub(crate) use {
+    edit::{KeyEditor, NewKey},
+    fields::parse_a5,
+    file::write_private,
+    kmf::kmf_input,
+    milenage::subscriber::Kc,
+    prose::{EeaId, kdf},
+    session_key::SessionKey,
+};
+pub(crate) use {ids::Member, milenage::Milenage};

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use super::group::{self, Group, GroupKey};
 use super::secret::fill_random;
 use super::{
-    A8V, Counters, GroupId, KeyError, KeyFile, MilenageA8V, Service, VkId, Vstk, VstkRand,
+    A8V, Counters, GroupId, KeyError, KeyErrorKind, KeyFile, MilenageA8V, Service, VkId, Vstk,
+    VstkRand,
 };
 use crate::cipher::A5;
 
@@ -91,6 +92,10 @@ impl Register {
     ///
     /// Without a service, an ID that has both means the VGCS group. Without a VK_Id, the group's
     /// first key is used until it is spent, and then the other, unless that would end ciphering.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such group or key, if the key is spent, or if its counter cannot be recorded.
     pub fn set_up_call(
         &self,
         id: GroupId,
@@ -112,7 +117,7 @@ impl Register {
             if key.a5 == A5::A50 && spent.is_some_and(|spent| spent.a5 != A5::A50) {
                 break;
             }
-            let Some(counter) = self.counters.take(&key.v_ki)? else {
+            let Some(counter) = self.counters.take(&key.v_ki).map_err(KeyError::counters)? else {
                 spent = spent.or(Some(key));
                 continue;
             };
@@ -129,12 +134,22 @@ impl Register {
             });
         }
         Err(match spent {
-            Some(key) => KeyError::Spent(id, key.vk_id),
-            None => KeyError::NoKey(id, vk_id),
+            Some(key) => KeyError::new(
+                KeyErrorKind::Spent,
+                format!(
+                    "key {} of group {id} has made its 4096 calls; make a new one with `groupwave keys replace`",
+                    key.vk_id
+                ),
+            ),
+            None => KeyError::no_key(id, vk_id),
         })
     }
 
     /// How many more calls a key can make.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such group or key, or its counter cannot be read.
     pub fn calls_left(
         &self,
         id: GroupId,
@@ -143,8 +158,8 @@ impl Register {
     ) -> Result<u16, KeyError> {
         let key = group::find(&self.groups, id, service)?
             .key(vk_id)
-            .ok_or(KeyError::NoKey(id, Some(vk_id)))?;
-        Ok(Counters::CALLS_PER_KEY - self.counters.used(&key.v_ki)?)
+            .ok_or_else(|| KeyError::no_key(id, Some(vk_id)))?;
+        Ok(Counters::CALLS_PER_KEY - self.counters.used(&key.v_ki).map_err(KeyError::counters)?)
     }
 }
 

@@ -5,7 +5,7 @@ use std::fmt;
 use subtle::ConstantTimeEq;
 use zeroize::ZeroizeOnDrop;
 
-use super::KeyError;
+use super::{KeyError, KeyErrorKind};
 
 macro_rules! secret {
     ($name:ident) => {
@@ -72,46 +72,10 @@ impl Key128 {
     }
 }
 
-/// The cipher key of a dedicated channel: 64 bits, or 128 for A5/4.
-#[derive(Clone, ZeroizeOnDrop)]
-pub struct Kc {
-    bytes: [u8; 16],
-    len: usize,
-}
-
-impl Kc {
-    /// `None` unless the key has 8 or 16 octets.
-    pub fn new(key: &[u8]) -> Option<Self> {
-        matches!(key.len(), 8 | 16).then(|| {
-            let mut kc = Self {
-                bytes: [0; 16],
-                len: key.len(),
-            };
-            kc.bytes[..key.len()].copy_from_slice(key);
-            kc
-        })
-    }
-
-    /// The key's 8 or 16 octets.
-    pub fn as_bytes(&self) -> &[u8] {
-        &self.bytes[..self.len]
-    }
-}
-
-impl From<[u8; 8]> for Kc {
-    fn from(key: [u8; 8]) -> Self {
-        let mut kc = Self {
-            bytes: [0; 16],
-            len: 8,
-        };
-        kc.bytes[..8].copy_from_slice(&key);
-        kc
-    }
-}
-
-secret!(Kc);
-
 /// Random octets from the operating system, never from a simulation's seed.
 pub(super) fn fill_random(bytes: &mut [u8]) -> Result<(), KeyError> {
-    getrandom::fill(bytes).map_err(|error| KeyError::Random(error.to_string()))
+    getrandom::fill(bytes).map_err(|error| {
+        let message = format!("the operating system gave no random numbers: {error}");
+        KeyError::new(KeyErrorKind::Random, message)
+    })
 }

@@ -7,13 +7,14 @@ use serde::{Deserialize, Serialize};
 use toml::Spanned;
 use zeroize::Zeroizing;
 
+use super::KeyError;
 use super::secret::Key128;
-use super::{KeyError, Milenage};
 use crate::text::{TextError, Toml, is_safe_name};
 
 /// Where a UE keeps what GBA agrees (TS 33.220).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Gba {
     /// GBA_U: MUK and MSK stay on the card.
     #[default]
@@ -44,9 +45,14 @@ const IMPI_RULE: &str =
 
 impl Usim {
     /// A subscriber with a random key.
+    ///
+    /// # Errors
+    ///
+    /// Unless the IMPI is 1 to 128 letters, digits and `- . _ @ :`, and starts with a letter or
+    /// digit.
     pub fn generate(impi: &str, gba: Gba) -> Result<Self, KeyError> {
         if !is_safe_name(impi) {
-            return Err(TextError::new(IMPI_RULE).into());
+            return Err(KeyError::invalid(TextError::new(IMPI_RULE)));
         }
         Ok(Self {
             impi: impi.into(),
@@ -66,8 +72,9 @@ impl Usim {
         self.gba
     }
 
-    pub(crate) fn milenage(&self) -> Milenage {
-        Milenage::new(self.k.as_bytes(), self.opc.as_bytes())
+    #[cfg(feature = "pipeline")]
+    pub(crate) fn milenage(&self) -> super::Milenage {
+        super::Milenage::new(self.k.as_bytes(), self.opc.as_bytes())
     }
 
     pub(super) fn write_toml(&self, text: &mut String) {

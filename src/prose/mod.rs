@@ -3,9 +3,10 @@
 //! A [`Sender`] ciphers IP packets for [`crate::sidelink`], and a [`Listener`] deciphers them.
 //!
 //! ```
-//! use groupwave::keys::{KeyFile, UtcTime, store::Store};
-//! use groupwave::prose::{Listener, Sender};
-//! use groupwave::sidelink::Lcid;
+//! use groupwave::keys::{KeyFile, UtcTime};
+//! use groupwave::internals::keys::Store;
+//! use groupwave::internals::prose::{Listener, Sender};
+//! use groupwave::internals::sidelink::Lcid;
 //!
 //! let pgk = "5a".repeat(32);
 //! let keys = KeyFile::parse(&format!(

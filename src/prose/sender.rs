@@ -106,14 +106,6 @@ impl Sender {
         Err(SendError::Spent(self.group.id))
     }
 
-    /// Closes a logical channel and wipes its PEK.
-    pub fn close(&mut self, lcid: Lcid) {
-        self.entities.remove(&lcid);
-        self.leases
-            .iter_mut()
-            .for_each(|(_, lease)| lease.close(lcid));
-    }
-
     /// Closes every channel, and stores where the next sender is to go on.
     pub fn power_down(self) -> Result<(), StoreError> {
         self.leases

@@ -1,4 +1,4 @@
-//! What a run found, as JSON and as text.
+//! What a job found. [`Summary`] serialises as `summary.json`, and prints as the command does.
 
 mod audit;
 mod curve;
@@ -12,8 +12,8 @@ mod text;
 mod timeline;
 mod verdict;
 
-pub use audit::{Audit, Check, Finding};
-pub use curve::{Curve, Point};
+pub(crate) use audit::Audit;
+pub(crate) use curve::{Curve, Point};
 pub use mbms::ServiceSummary;
 pub(crate) use radio::transmission;
 pub use run::{Heard, RunReport, Sent};
@@ -24,6 +24,10 @@ pub use summary::{
 pub(crate) use text::count;
 pub use timeline::Moment;
 pub use verdict::{Cause, Verdict};
+
+pub use crate::io::radio::RxCounts as RadioCounts;
+pub use crate::mbms::ue::Counts as ServiceCounts;
+pub use crate::sidelink::phy::Sci;
 
 /// Speech frames a second.
 const SPEECH_RATE: f64 = 50.0;

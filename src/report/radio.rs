@@ -6,7 +6,7 @@ use crate::io::radio::{RadioError, Receiver, Transmitter};
 
 impl InputSummary {
     /// After a radio has been listened to.
-    pub fn of_radio(receiver: &Receiver) -> Self {
+    pub(crate) fn of_radio(receiver: &Receiver) -> Self {
         let (tuning, counts) = (receiver.tuning(), receiver.counts());
         let overflows = || {
             let lost = match counts.filled {

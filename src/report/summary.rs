@@ -97,7 +97,7 @@ pub struct InputSummary {
 
 impl InputSummary {
     /// After the recording has been read at `rate`.
-    pub fn new(recording: &Recording, rate: Option<f64>) -> Self {
+    pub(crate) fn new(recording: &Recording, rate: Option<f64>) -> Self {
         let (info, statistics) = (recording.info(), recording.statistics());
         Self {
             format: info.format.to_string(),

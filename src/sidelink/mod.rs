@@ -9,9 +9,8 @@
 //!
 //! ```
 //! use groupwave::keys::Layer2Id;
-//! use groupwave::sidelink::phy::{Plan, Receiver, Transmitter};
-//! use groupwave::sidelink::*;
-//! use groupwave::stage::Stage;
+//! use groupwave::internals::sidelink::*;
+//! use groupwave::Stage;
 //!
 //! let [source, group] = [1, 0xabcdef].map(|id| Layer2Id::new(id).unwrap());
 //! let packet = Packet::clear(Address::new(source, group, Lcid::FIRST), vec![0x45; 300]);
@@ -35,7 +34,7 @@ mod rlc;
 mod tables;
 
 pub use mac::Demultiplexer;
-pub use multiplexer::{CapacityError, Multiplexer};
+pub use multiplexer::Multiplexer;
 pub use packet::{Address, Lcid, Packet, PdcpHeader};
 pub use rlc::Reassembler;
 

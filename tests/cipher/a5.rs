@@ -1,5 +1,5 @@
+use groupwave::Backend;
 use groupwave::cipher::{A5, A5Cipher, A5KeySet, Count, HYPERFRAME, Keystream};
-use groupwave::simd::Backend;
 use proptest::collection::vec;
 use proptest::prelude::*;
 

@@ -3,8 +3,8 @@
 use std::io::Read;
 use std::process::{Command, Output, Stdio};
 
+use groupwave::Backend;
 use groupwave::cipher::{A5, A5Cipher, HYPERFRAME, Keystream};
-use groupwave::simd::Backend;
 use serde_json::Value;
 
 const A53: &str = "keystream --cipher a5/3 --key 2bd6459f82c5bc00";

@@ -1,5 +1,5 @@
+use groupwave::Backend;
 use groupwave::cipher::{Direction, Eea, EeaCipher, Packet, PacketError};
-use groupwave::simd::Backend;
 use proptest::collection::vec;
 use proptest::prelude::*;
 

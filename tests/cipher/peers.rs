@@ -3,8 +3,8 @@
 use std::process::Command;
 use std::sync::LazyLock;
 
+use groupwave::Backend;
 use groupwave::cipher::{A5, A5Cipher, Direction, HYPERFRAME, Keystream};
-use groupwave::simd::Backend;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 

@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use groupwave::io::pcap::{Capture, Gsmtap, GsmtapChannel};
+use groupwave::internals::io::{Capture, Gsmtap, GsmtapChannel};
 
 use crate::Scratch;
 

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use groupwave::keys::store::{Store, StoreError};
+use groupwave::internals::keys::{Store, StoreError};
 use groupwave::keys::*;
 
 use crate::KEYS;
@@ -57,28 +57,24 @@ fn a_damaged_record_is_refused_and_left_alone() {
     fs::write(&path, RECORD).unwrap();
     assert_eq!(next_in(folder.path()).unwrap(), 0x123);
 
+    let refusal = || {
+        let error = next_in(folder.path()).unwrap_err();
+        assert_eq!(error.kind(), KeyErrorKind::Counters);
+        error.to_string()
+    };
     for at in 0..RECORD.len() {
         let mut flipped = RECORD.as_bytes().to_vec();
         flipped[at] ^= 1;
         for damaged in [&flipped, &RECORD.as_bytes()[..at]] {
             fs::write(&path, damaged).unwrap();
-            assert!(matches!(
-                next_in(folder.path()),
-                Err(KeyError::Store(StoreError::Damaged(_)))
-            ));
+            assert!(refusal().contains("is damaged or lost"));
             assert_eq!(fs::read(&path).unwrap(), damaged);
         }
     }
     fs::write(&path, RECORD.replace("record 1", "record 2")).unwrap();
-    assert!(matches!(
-        next_in(folder.path()),
-        Err(KeyError::Store(StoreError::TooNew(_)))
-    ));
+    assert!(refusal().contains("written by a later release"));
     fs::remove_file(&path).unwrap();
-    assert!(matches!(
-        next_in(folder.path()),
-        Err(KeyError::Store(StoreError::Damaged(_)))
-    ));
+    assert!(refusal().contains("is damaged or lost"));
 }
 
 #[test]
@@ -166,7 +162,7 @@ fn a_spent_key_warns_then_gives_way_then_refuses() {
     assert!(random_parts.len() > 8150);
     assert!(matches!(
         register.set_up_call(GROUP, None, None),
-        Err(KeyError::Spent(..))
+        Err(error) if error.kind() == KeyErrorKind::Spent
     ));
 }
 

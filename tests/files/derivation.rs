@@ -1,4 +1,5 @@
 use groupwave::cipher::A5;
+use groupwave::internals::keys::Milenage;
 use groupwave::keys::*;
 
 use crate::{KEYS, OP, OPC, V_KI, VSTK, VSTK_RAND, bytes, shared};
@@ -208,12 +209,12 @@ fn debug_output_shows_no_secret() {
         keys,
         Vstk::new(key),
         VKc::new(key),
-        Kc::new(&key),
+        Milenage::with_op(&key, &bytes(OP)).kc(&bytes("23553cbe9637a89d218ae64dae47bf35")),
         Milenage::new(&key, &key),
     );
     let text = format!("{all:?} {all:x?}");
     assert!(
-        !["465b", "46, 5b", "70, 91", "cd, 63"]
+        !["465b", "46, 5b", "70, 91", "cd, 63", "ea, e4"]
             .iter()
             .any(|part| text.contains(part)),
         "{text}"

@@ -1,6 +1,6 @@
 use std::path::Path;
 
-use groupwave::io::output::{OutputFile, check_not_input};
+use groupwave::internals::io::{OutputFile, check_not_input};
 
 use crate::Scratch;
 

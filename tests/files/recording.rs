@@ -25,11 +25,9 @@ pub fn load(path: &Path) -> (Info, Vec<Complex32>) {
 }
 
 pub fn save(path: &Path, format: Option<Format>, samples: &[Complex32]) {
-    let description = Description {
-        rate: 2e6,
-        centre_hz: Some(935.2e6),
-        text: "A \"tone\"".into(),
-    };
+    let mut description = Description::new(2e6);
+    description.centre_hz = Some(935.2e6);
+    description.text = "A \"tone\"".into();
     let mut writer = RecordingWriter::create(path, format, &description).unwrap();
     samples
         .chunks(40_001)
@@ -95,10 +93,7 @@ fn what_is_written_is_read_in_every_container() {
                 "cs24"
             };
             if extension != "raw" && refused.contains(name) {
-                let description = Description {
-                    rate: 2e6,
-                    ..Description::default()
-                };
+                let description = Description::new(2e6);
                 assert!(
                     RecordingWriter::create(&path, format, &description)
                         .err()
@@ -271,12 +266,11 @@ fn save_bursts(path: &Path, bursts: &[BurstRecord]) {
 #[test]
 fn damage_to_a_burst_file_costs_only_the_bursts_that_it_touches() {
     let scratch = Scratch::new();
-    let burst = |i: u32| BurstRecord {
-        frame_number: 2_715_647 - i,
-        timeslot: i as u8 % 8,
-        arfcn: 1023,
-        uplink: i % 2 == 1,
-        bits: std::array::from_fn(|bit| u8::from(bit == i as usize)),
+    let burst = |i: u32| {
+        let bits = std::array::from_fn(|bit| u8::from(bit == i as usize));
+        let mut burst = BurstRecord::new(2_715_647 - i, i as u8 % 8, bits);
+        (burst.arfcn, burst.uplink) = (1023, i % 2 == 1);
+        burst
     };
     let mut sent: Vec<_> = (0..100).map(burst).collect();
     save_bursts(&scratch.path("a.bursts"), &sent);
@@ -311,13 +305,7 @@ top.wait()
     scratch.write("write.py", script);
     scratch.shell("HOME=$PWD timeout 60 /usr/bin/python3 write.py");
     let bits = std::array::from_fn(|i| i as u8 % 2);
-    let burst = BurstRecord {
-        frame_number: 2_715_647,
-        timeslot: 5,
-        arfcn: 0,
-        uplink: false,
-        bits,
-    };
+    let burst = BurstRecord::new(2_715_647, 5, bits);
     save_bursts(&scratch.path("ours.bursts"), &[burst]);
     assert_eq!(scratch.read("ours.bursts"), scratch.read("theirs.bursts"));
 }

@@ -1,4 +1,6 @@
-use groupwave::text::{MAX_FILE_LEN, decode, parse_hex, parse_hz, parse_toml, read_toml};
+use groupwave::internals::text::{
+    MAX_FILE_LEN, decode, parse_hex, parse_hz, parse_toml, read_toml,
+};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use serde::Deserialize;

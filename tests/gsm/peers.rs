@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 
 use groupwave::cipher::{A5, A5Cipher};
-use groupwave::gsm::burst::{Bit, Soft, soften};
-use groupwave::gsm::coding::{interleaving, rach, sch, tch_fs, xcch};
-use groupwave::gsm::signalling::{Broadcast, frequency_list};
-use groupwave::gsm::{Carriers, FrameNumber};
+use groupwave::gsm::FrameNumber;
+use groupwave::internals::gsm::{Bit, Soft, soften};
+use groupwave::internals::gsm::{Broadcast, Carriers, frequency_list};
+use groupwave::internals::gsm::{interleaving, rach, sch, tch_fs, xcch};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 

@@ -1,10 +1,10 @@
 //! The stages as a library gives them.
 
+use groupwave::Backend;
+use groupwave::Stage;
 use groupwave::dsp::{Channel, ChannelModel, Complex32, Signal};
-use groupwave::gsm::modem::{Channelizer, Equaliser, SoftBurst, Synchroniser};
-use groupwave::gsm::{Item, SYMBOL_RATE};
-use groupwave::simd::Backend;
-use groupwave::stage::Stage;
+use groupwave::gsm::SYMBOL_RATE;
+use groupwave::internals::gsm::{Channelizer, Equaliser, Item, SoftBurst, Synchroniser};
 use rand::Rng;
 
 use crate::lab::{Lab, RATE, rng};

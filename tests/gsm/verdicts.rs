@@ -130,7 +130,7 @@ fn a_cell_without_calls_and_a_codec_that_we_lack_are_named_so() {
     let lab = Lab::new();
     rewrite(&lab, |frame, timeslot, bits| {
         if timeslot == 0 && (6..10).contains(&(frame % 51)) {
-            bits.copy_from_slice(&groupwave::gsm::burst::DUMMY);
+            bits.copy_from_slice(&groupwave::internals::gsm::DUMMY);
         }
     });
     says(

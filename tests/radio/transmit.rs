@@ -4,7 +4,7 @@ use std::io::Write;
 use std::process::Stdio;
 
 use groupwave::dsp::Complex32;
-use groupwave::io::radio::{Need, Settings, Transmitter};
+use groupwave::internals::io::{Need, Settings, Transmitter};
 
 use super::{Lab, Said, speech};
 

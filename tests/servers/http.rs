@@ -5,16 +5,16 @@ use std::net::TcpStream;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use groupwave::keys::store::Store;
+use groupwave::internals::keys::Store;
+use groupwave::internals::server::mbms::{Client, Server};
 use groupwave::keys::{Gba, KeyFile, Usim};
-use groupwave::server::mbms::{Client, Server};
 
 use crate::PATIENCE;
 
 fn start(limits: &str) -> (Server, Client) {
     let (usim, mut keys) = (Usim::generate("alice", Gba::U).unwrap(), KeyFile::default());
     keys.set_usim(usim.clone());
-    let config = groupwave::text::parse_toml(&format!(
+    let config = groupwave::internals::text::parse_toml(&format!(
         "listen = 0\nmikey_port = 0\nlimits = {{ {limits} }}\n[[service]]\nname = 'news'"
     ))
     .unwrap();

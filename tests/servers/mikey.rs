@@ -1,4 +1,4 @@
-use groupwave::mikey::{Received, Timestamp, prf};
+use groupwave::internals::mikey::{Received, Timestamp, prf};
 
 use crate::{octets, vectors};
 

@@ -2,9 +2,9 @@ use std::process::Command;
 use std::time::Duration;
 
 use groupwave::cipher::Eea;
-use groupwave::io::pcap::Capture;
+use groupwave::internals::io::Capture;
+use groupwave::internals::server::prose::{GroupConfig, Lab};
 use groupwave::keys::{KeyFile, Layer2Id, ProseGroup};
-use groupwave::server::prose::{GroupConfig, Lab};
 
 use crate::{Folder, Process, eventually, output_of, project, tshark};
 

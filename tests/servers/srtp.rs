@@ -1,7 +1,7 @@
 use std::fs::File;
 use std::process::Command;
 
-use groupwave::mbms::srtp::{Policy, Session};
+use groupwave::internals::mbms::srtp::{Policy, Session};
 
 use crate::{Folder, octets, output_of, project, vectors};
 

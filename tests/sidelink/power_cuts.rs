@@ -5,9 +5,9 @@ use std::io::Read;
 use std::process::Stdio;
 use std::time::Duration;
 
-use groupwave::sidelink::phy::Receiver;
-use groupwave::sidelink::{Demultiplexer, Event, Reassembler};
-use groupwave::stage::Stage;
+use groupwave::Stage;
+use groupwave::internals::sidelink::Receiver;
+use groupwave::internals::sidelink::{Demultiplexer, Event, Reassembler};
 use num_complex::Complex32;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;

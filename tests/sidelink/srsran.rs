@@ -3,10 +3,11 @@
 use std::f64::consts::TAU;
 use std::path::{Path, PathBuf};
 
+use groupwave::Stage;
 use groupwave::dsp::Resampler;
-use groupwave::sidelink::phy::{Bandwidth, Grant, Receiver, Sci, Transmission, Transmitter};
-use groupwave::sidelink::{Event, Period};
-use groupwave::stage::Stage;
+use groupwave::internals::sidelink::{Bandwidth, Grant, Receiver, Transmission, Transmitter};
+use groupwave::internals::sidelink::{Event, Period};
+use groupwave::report::Sci;
 use num_complex::Complex32;
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;

@@ -105,6 +105,10 @@ impl A5Cipher {
     /// Takes a key of [`A5::key_len`] octets, or a 16-octet V_Kc of which the leftmost bits count.
     ///
     /// A5/0 takes any key. The octets are in the order of the SIM and of libosmocore.
+    ///
+    /// # Errors
+    ///
+    /// If the key has another length.
     pub fn new(algorithm: A5, key: &[u8]) -> Result<Self, KeyLengthError> {
         Ok(Self {
             algorithm,
@@ -175,6 +179,10 @@ pub struct A5KeySet {
 
 impl A5KeySet {
     /// Takes each key as [`A5Cipher::new`] does.
+    ///
+    /// # Errors
+    ///
+    /// If one of the keys has a length that does not suit.
     pub fn new(algorithm: A5, keys: &[impl AsRef<[u8]>]) -> Result<Self, KeyLengthError> {
         // Allocated once, since growing would leave copies behind.
         let mut wide = Zeroizing::new(Vec::with_capacity(keys.len()));

@@ -115,6 +115,10 @@ impl EeaCipher {
     }
 
     /// Ciphers one packet in place. The arguments are those of [`Packet::new`].
+    ///
+    /// # Errors
+    ///
+    /// As [`Packet::new`].
     pub fn apply(
         &self,
         count: u32,

@@ -50,6 +50,10 @@ pub struct Packet<'a> {
 
 impl<'a> Packet<'a> {
     /// The first `bits` bits of `data`, top bit first. Ciphering leaves what follows as it is.
+    ///
+    /// # Errors
+    ///
+    /// If `bearer` is above 31, or `data` has fewer than `bits` bits.
     #[inline]
     pub fn new(
         count: u32,

@@ -71,7 +71,7 @@ impl Derive {
                 let answer = answers
                     .into_iter()
                     .find(|key| key.group == id)
-                    .ok_or(KeyError::NoKey(id, self.vk_id))?;
+                    .ok_or_else(|| KeyError::no_key(id, self.vk_id))?;
                 step(
                     "V_Ki",
                     format!("key {vk_id} of {} in {}", name(&group), path.display()),

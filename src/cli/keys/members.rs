@@ -55,7 +55,7 @@ impl Issue {
         }
         let all = members_of(&editor.keys().groups());
         if let Some(stranger) = self.members.iter().find(|member| !all.contains(member)) {
-            return Err(KeyError::NotAMember(stranger.clone()).into());
+            return Err(KeyError::not_a_member(stranger).into());
         }
         if all.is_empty() {
             return Err(WrongCall::because(
@@ -82,7 +82,7 @@ impl Exclude {
             groups.retain(|group| group.members.contains(member));
         }
         if groups.is_empty() {
-            return Err(KeyError::NotAMember(member.clone()).into());
+            return Err(KeyError::not_a_member(member).into());
         }
         groups
             .iter()

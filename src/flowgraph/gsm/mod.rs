@@ -16,7 +16,6 @@ mod sweep;
 
 pub use audit::audit;
 pub(crate) use calls::{CallTable, CellTable, HoppingTable};
-pub use chains::{Clock, decoder, demodulator, frames, modulator};
 pub use decode::{DecodeOptions, decode};
 pub(crate) use run::GsmFlowgraph;
 pub(crate) use station::listen;

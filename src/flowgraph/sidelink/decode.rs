@@ -37,7 +37,7 @@ pub struct DecodeOptions {
     /// The frequency at the centre, in place of what the recording says.
     pub centre_hz: Option<f64>,
     /// The carrier's bandwidth. Without it, each that the rate can hold is tried.
-    pub bandwidth: Option<Bandwidth>,
+    pub(crate) bandwidth: Option<Bandwidth>,
     /// A key file.
     pub keys: Option<PathBuf>,
     /// When the recording starts, which decides the PGKs that may be used. Without it, now.

@@ -8,7 +8,6 @@ mod equaliser;
 mod finder;
 mod gmsk;
 mod lock;
-#[cfg(feature = "pipeline")]
 mod meter;
 mod modulator;
 mod paced;
@@ -20,9 +19,8 @@ mod uplink;
 pub use channelizer::{Baseband, Channelizer};
 pub use equaliser::{Content, Equaliser, FrameSamples, SoftBurst};
 pub use gmsk::interferer;
-#[cfg(feature = "pipeline")]
 pub(crate) use meter::{Measurement, Meter, Spectrum};
-pub use modulator::{AMPLITUDE, CarrierFrame, Modulator, TdmaFrame};
+pub use modulator::{CarrierFrame, Modulator, TdmaFrame};
 pub(crate) use paced::Paced;
 pub use rate::estimate_rate;
 pub use synchroniser::Synchroniser;

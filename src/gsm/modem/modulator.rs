@@ -13,7 +13,7 @@ use crate::gsm::{FRAME_SYMBOLS, Time};
 use crate::stage::Stage;
 
 /// The peak of the samples. It leaves room for a resampler's overshoot.
-pub const AMPLITUDE: f32 = 0.8;
+const AMPLITUDE: f32 = 0.8;
 
 /// The guard symbols that a frame starts with, so that timeslot 0 has room to ramp up.
 const LEAD: usize = 2;
@@ -33,6 +33,13 @@ pub struct CarrierFrame {
     pub bursts: [Option<BurstBits>; 8],
 }
 
+impl CarrierFrame {
+    /// A carrier's bursts, by timeslot.
+    pub fn new(arfcn: u16, bursts: [Option<BurstBits>; 8]) -> Self {
+        Self { arfcn, bursts }
+    }
+}
+
 /// All that a cell sends in one frame.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -41,6 +48,13 @@ pub struct TdmaFrame {
     pub time: Time,
     /// Each of the cell's carriers, in the same order in every frame.
     pub carriers: Vec<CarrierFrame>,
+}
+
+impl TdmaFrame {
+    /// A frame, with its carriers in the order of the [`Modulator`]'s offsets.
+    pub fn new(time: Time, carriers: Vec<CarrierFrame>) -> Self {
+        Self { time, carriers }
+    }
 }
 
 /// Modulates each carrier of a cell, and adds them up around the BCCH carrier.
@@ -53,7 +67,11 @@ pub struct Modulator {
 
 impl Modulator {
     /// `offsets` says for each carrier of a frame how many carriers it lies above the centre. They
-    /// share [`AMPLITUDE`] equally.
+    /// share a peak of 0.8 equally.
+    ///
+    /// # Errors
+    ///
+    /// If the rate is too low to hold the outermost carrier, or above 64 MS/s.
     pub fn new(rate: f64, offsets: &[i16]) -> Result<Self, RateError> {
         let hz = |offset: &i16| f64::from(*offset) * CARRIER_SPACING;
         check_rate(

@@ -17,7 +17,7 @@ mod vlr;
 
 pub use msc::Network;
 pub use multiplexer::Multiplexer;
-pub use schedule::{Call, Cell, Schedule, ScheduleError, ScheduledCall};
+pub use schedule::{Call, Cell, Schedule, ScheduledCall};
 pub(crate) use schedule::{Fault, Notice, Site};
 pub(crate) use uplink::{Duplex, UplinkRouter};
 pub(crate) use vlr::{Policy, Subscription, Vlr};

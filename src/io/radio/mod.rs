@@ -19,7 +19,7 @@ pub(crate) use abilities::survey;
 pub use receiver::{Receiver, RxCounts};
 pub use settings::{Gain, Need, Settings};
 pub use setup::Tuning;
-pub use transmitter::{Transmitter, TxCounts};
+pub use transmitter::Transmitter;
 
 /// Why a radio cannot be used. Prints as one line.
 #[derive(Debug, thiserror::Error)]

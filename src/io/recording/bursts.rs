@@ -2,16 +2,17 @@
 
 use std::io;
 
+use crate::cipher::HYPERFRAME;
 use crate::io::input::Input;
 use crate::io::pcap::{GSMTAP_UPLINK, Gsmtap, GsmtapChannel};
 
 /// A pair of nothing and a vector of 164 octets, with one octet of padding.
 const PMT_HEADER: [u8; 10] = [0x07, 0x06, 0x0a, 0, 0, 0, 0, 164, 1, 0];
 const RECORD_LEN: usize = PMT_HEADER.len() + 164;
-const HYPERFRAME: u32 = 2_715_648;
 
 /// One demodulated GSM burst.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct BurstRecord {
     /// Below 2 715 648.
     pub frame_number: u32,
@@ -26,6 +27,17 @@ pub struct BurstRecord {
 }
 
 impl BurstRecord {
+    /// A burst of the downlink, on a carrier that is not known.
+    pub fn new(frame_number: u32, timeslot: u8, bits: [u8; 148]) -> Self {
+        Self {
+            frame_number,
+            timeslot,
+            arfcn: 0,
+            uplink: false,
+            bits,
+        }
+    }
+
     fn parse(record: &[u8]) -> Option<Self> {
         let (header, bits) = record
             .strip_prefix(&PMT_HEADER)?

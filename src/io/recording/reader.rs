@@ -47,7 +47,15 @@ impl Recording {
     /// Opens a file, a FIFO or, as `-`, standard input.
     ///
     /// The format comes from a SigMF or WAV header, else `format`, else the extension, else the samples.
-    pub fn open(path: &Path, format: Option<Format>) -> Result<Self, FileError> {
+    ///
+    /// # Errors
+    ///
+    /// If the file cannot be read, its header is unfit, or its format cannot be told.
+    pub fn open(
+        path: &(impl AsRef<Path> + ?Sized),
+        format: Option<Format>,
+    ) -> Result<Self, FileError> {
+        let path = path.as_ref();
         let name = if path == Path::new("-") {
             Path::new("standard input")
         } else {
@@ -87,6 +95,10 @@ impl Recording {
     /// Fills `samples`, unless the recording ends first, and returns how many there are: 0 at the end.
     ///
     /// Integers are scaled to ±1 and floats keep their scale. A last sample that is cut short is dropped.
+    ///
+    /// # Errors
+    ///
+    /// If the read fails, or this is a burst file.
     pub fn read(&mut self, samples: &mut [Complex32]) -> io::Result<usize> {
         let early = samples.len().min(self.peeked.len() - self.taken);
         samples[..early].copy_from_slice(&self.peeked[self.taken..][..early]);
@@ -98,6 +110,10 @@ impl Recording {
     }
 
     /// The next `samples` samples, or all that are left, which [`read`](Self::read) will still return.
+    ///
+    /// # Errors
+    ///
+    /// As [`read`](Self::read).
     pub fn peek(&mut self, samples: usize) -> io::Result<&[Complex32]> {
         self.peeked.drain(..std::mem::take(&mut self.taken));
         while self.peeked.len() < samples {
@@ -111,6 +127,10 @@ impl Recording {
     }
 
     /// The next burst of a recording in [`Format::Bursts`]. Damaged records are passed over.
+    ///
+    /// # Errors
+    ///
+    /// If the read fails, or the recording has another format.
     pub fn read_burst(&mut self) -> io::Result<Option<BurstRecord>> {
         let burst = match self.layout.format {
             Format::Bursts => self.bursts.next(&mut self.input),

@@ -1,5 +1,6 @@
 //! Writes a recording.
 
+use std::fmt;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
@@ -16,6 +17,7 @@ const CHUNK_LEN: usize = 1 << 16;
 
 /// What a header says of a recording.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Description {
     /// Samples a second.
     pub rate: f64,
@@ -23,6 +25,16 @@ pub struct Description {
     pub centre_hz: Option<f64>,
     /// A sentence for people. Only SigMF keeps it.
     pub text: String,
+}
+
+impl Description {
+    /// A recording of `rate` samples a second, with no frequency and no text.
+    pub fn new(rate: f64) -> Self {
+        Self {
+            rate,
+            ..Self::default()
+        }
+    }
 }
 
 /// A recording that is being written. It appears under its name at [`finish`](Self::finish).
@@ -47,11 +59,17 @@ impl RecordingWriter {
     ///
     /// The extension chooses WAV, SigMF or raw. The samples are in `format`, else the one that the
     /// extension names, else cs16 in WAV and cf32 elsewhere.
+    ///
+    /// # Errors
+    ///
+    /// If the file cannot be made, its kind cannot hold the format, or the rate is not from 1 to
+    /// 4e9.
     pub fn create(
-        path: &Path,
+        path: &(impl AsRef<Path> + ?Sized),
         format: Option<Format>,
         description: &Description,
     ) -> Result<Self, FileError> {
+        let path = path.as_ref();
         let error = |cause| FileError::new(path, cause);
         let format = Self::format_for(path, format);
         if path == Path::new("-") && io::stdout().is_terminal() {
@@ -109,7 +127,7 @@ impl RecordingWriter {
     }
 
     /// The format that [`create`](Self::create) would choose.
-    pub fn format_for(path: &Path, format: Option<Format>) -> Format {
+    pub(crate) fn format_for(path: &Path, format: Option<Format>) -> Format {
         let extension = extension(path);
         format
             .or(extension.parse().ok())
@@ -121,7 +139,7 @@ impl RecordingWriter {
     }
 
     /// The files that [`create`](Self::create) would write: the samples, then any SigMF metadata.
-    pub fn files(path: &Path) -> Vec<PathBuf> {
+    pub(crate) fn files(path: &Path) -> Vec<PathBuf> {
         match extension(path).as_str() {
             sigmf::META => vec![sigmf::sibling(path, sigmf::DATA), path.to_owned()],
             sigmf::DATA => vec![path.to_owned(), sigmf::sibling(path, sigmf::META)],
@@ -135,6 +153,10 @@ impl RecordingWriter {
     }
 
     /// Adds samples. Full scale is ±1, where integer formats saturate.
+    ///
+    /// # Errors
+    ///
+    /// If the write fails, or this is a burst file.
     pub fn write(&mut self, samples: &[Complex32]) -> Result<(), FileError> {
         if self.format == Format::Bursts {
             return Err(self.file.error(unfit("a burst file cannot hold samples")));
@@ -152,6 +174,10 @@ impl RecordingWriter {
     }
 
     /// Adds a burst to a recording in [`Format::Bursts`].
+    ///
+    /// # Errors
+    ///
+    /// If the write fails, or the recording has another format.
     pub fn write_burst(&mut self, burst: &BurstRecord) -> Result<(), FileError> {
         match self.format {
             Format::Bursts => self.file.append(&burst.to_record()),
@@ -162,6 +188,10 @@ impl RecordingWriter {
     }
 
     /// Completes the header and gives the recording its name.
+    ///
+    /// # Errors
+    ///
+    /// If the file cannot be completed.
     pub fn finish(mut self) -> Result<(), FileError> {
         let header = self.header(Some(self.len))?;
         match self.wrapping {
@@ -187,5 +217,14 @@ impl RecordingWriter {
                     .map_err(|error| self.file.error(error))
             }
         }
+    }
+}
+
+impl fmt::Debug for RecordingWriter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RecordingWriter")
+            .field("path", &self.file.path())
+            .field("format", &self.format)
+            .finish_non_exhaustive()
     }
 }

@@ -1,5 +1,6 @@
 //! The two files of a call that was heard.
 
+use std::fmt;
 use std::path::Path;
 
 use super::{Decoder, FRAME_SAMPLES, Frame, RATE};
@@ -11,6 +12,8 @@ use crate::io::{FileError, wav};
 const MAX_WAV_FRAMES: u64 = (u32::MAX as u64 - 44) / (2 * FRAME_SAMPLES as u64);
 
 /// Writes `STEM.gsm`, with the good frames, and `STEM.wav`, which is true to time.
+///
+/// Each method fails only if a file cannot be written.
 pub struct CallWriter {
     gsm: OutputFile,
     wav: OutputFile,
@@ -20,7 +23,8 @@ pub struct CallWriter {
 
 impl CallWriter {
     /// Starts both files, which appear under their names at [`finish`](Self::finish).
-    pub fn create(folder: &Path, stem: &str) -> Result<Self, FileError> {
+    pub fn create(folder: &(impl AsRef<Path> + ?Sized), stem: &str) -> Result<Self, FileError> {
+        let folder = folder.as_ref();
         let create = |extension| OutputFile::create(&folder.join(format!("{stem}.{extension}")));
         let mut writer = Self {
             gsm: create("gsm")?,
@@ -61,6 +65,15 @@ impl CallWriter {
         self.wav_frames += 1;
         self.wav
             .append(samples.map(i16::to_le_bytes).as_flattened())
+    }
+}
+
+impl fmt::Debug for CallWriter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("CallWriter")
+            .field("gsm", &self.gsm.path())
+            .field("wav", &self.wav.path())
+            .finish_non_exhaustive()
     }
 }
 

@@ -8,7 +8,7 @@ mod read;
 pub use call::CallWriter;
 pub use codec::{Decoder, Encoder};
 pub(crate) use live::{Microphone, Speaker, Spoken};
-pub use read::{MAX_FRAMES, read_speech};
+pub use read::read_speech;
 
 /// 20 ms of speech as RFC 3551 and libgsm pack it: the four bits 1101, then 260 bits of parameters.
 pub type Frame = [u8; 33];

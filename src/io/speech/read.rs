@@ -15,7 +15,7 @@ use crate::io::wav::{self, Coding};
 use crate::stage::Stage;
 
 /// The longest speech that is read: 24 hours.
-pub const MAX_FRAMES: usize = 24 * 3600 * 50;
+const MAX_FRAMES: usize = 24 * 3600 * 50;
 
 const RATES: std::ops::RangeInclusive<u32> = 1000..=768_000;
 
@@ -23,7 +23,12 @@ const RATES: std::ops::RangeInclusive<u32> = 1000..=768_000;
 type Each<'a> = &'a mut dyn FnMut(Frame) -> bool;
 
 /// Reads a `.gsm` file as it is, or mixes, resamples and encodes a WAV file. `-` is standard input.
-pub fn read_speech(path: &Path) -> Result<Vec<Frame>, FileError> {
+///
+/// # Errors
+///
+/// If the file cannot be read, is neither kind, or holds no speech or more than 24 hours.
+pub fn read_speech(path: &(impl AsRef<Path> + ?Sized)) -> Result<Vec<Frame>, FileError> {
+    let path = path.as_ref();
     let read = || {
         let mut frames = Vec::new();
         stream_speech(path, &mut |frame| {

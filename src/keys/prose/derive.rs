@@ -3,7 +3,7 @@
 use std::fmt;
 
 use hmac::{Hmac, Mac};
-use sha2::{Digest, Sha256};
+use sha2::Sha256;
 use subtle::ConstantTimeEq;
 use zeroize::{ZeroizeOnDrop, Zeroizing};
 
@@ -41,6 +41,10 @@ impl Pgk {
     }
 
     /// A key from the operating system's random numbers.
+    ///
+    /// # Errors
+    ///
+    /// If it gives none.
     pub fn random() -> Result<Self, KeyError> {
         let mut key = Self([0; 32]);
         fill_random(&mut key.0)?;
@@ -58,7 +62,9 @@ impl Pgk {
     }
 
     /// A one-way name for all the PTKs of one sender, under which its counters are stored.
-    pub fn fingerprint(&self, member: Layer2Id, group: Layer2Id) -> String {
+    #[cfg(feature = "pipeline")]
+    pub(crate) fn fingerprint(&self, member: Layer2Id, group: Layer2Id) -> String {
+        use sha2::Digest;
         // Changing how this is made would restart every user's counters.
         let digest = Sha256::new_with_prefix("groupwave PTK counter")
             .chain_update(&self.0[..])
@@ -119,6 +125,7 @@ mod tests {
             hex::encode(pek.as_bytes()),
             "d59b47045d62e08730dc9ece9d87d6ee"
         );
+        #[cfg(feature = "pipeline")]
         assert_eq!(
             pgk.fingerprint(member, group),
             "fc41b0da15d4967645ad9a24826cd366"

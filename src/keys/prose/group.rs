@@ -10,6 +10,7 @@ use crate::cipher::Eea;
 /// Where a sender keeps its PTK ID and counter through a power cut (6.2.3.2).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum CounterStorage {
     /// Non-volatile memory of the ME, which is written for each PTK ID.
     #[default]

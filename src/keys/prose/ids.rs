@@ -5,6 +5,8 @@ use std::str::FromStr;
 
 use toml::value::{Date, Datetime, Offset, Time};
 
+use crate::text::ParseError;
+
 /// A ProSe Layer-2 Group ID or a Group Member Identity: 24 bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize)]
 pub struct Layer2Id(u32);
@@ -39,7 +41,7 @@ impl fmt::Display for Layer2Id {
 }
 
 impl FromStr for Layer2Id {
-    type Err = &'static str;
+    type Err = ParseError;
 
     /// Decimal, or hex after `0x`.
     fn from_str(text: &str) -> Result<Self, Self::Err> {
@@ -49,7 +51,9 @@ impl FromStr for Layer2Id {
             None => text.parse(),
         };
         let id = id.ok().and_then(Self::new);
-        id.ok_or("a layer-2 ID has 24 bits; write a number up to 16777215, or 0xffffff in hex")
+        id.ok_or(ParseError(
+            "a layer-2 ID has 24 bits; write a number up to 16777215, or 0xffffff in hex",
+        ))
     }
 }
 
@@ -71,7 +75,8 @@ impl UtcTime {
     }
 
     /// The second that runs `seconds` after this one starts.
-    pub fn after(self, seconds: f64) -> Self {
+    #[cfg(feature = "pipeline")]
+    pub(crate) fn after(self, seconds: f64) -> Self {
         Self::from_unix(self.0.saturating_add(seconds as u64))
     }
 
@@ -98,7 +103,7 @@ impl fmt::Display for UtcTime {
 }
 
 impl FromStr for UtcTime {
-    type Err = &'static str;
+    type Err = ParseError;
 
     /// A date, with or without a time and its offset from UTC, or seconds since 1970.
     fn from_str(text: &str) -> Result<Self, Self::Err> {
@@ -108,7 +113,9 @@ impl FromStr for UtcTime {
             Ok(seconds) => (seconds > 99_999_999).then(|| Self::from_unix(seconds)),
             Err(_) => text.parse().ok().and_then(Self::from_datetime),
         };
-        time.ok_or("not a time from 1970 on; write it as 2031-05-17T12:00:00Z or 2031-05-17")
+        time.ok_or(ParseError(
+            "not a time from 1970 on; write it as 2031-05-17T12:00:00Z or 2031-05-17",
+        ))
     }
 }
 

@@ -5,6 +5,7 @@ mod group;
 mod ids;
 mod table;
 
+#[cfg(feature = "pipeline")]
 pub(crate) use derive::kdf;
 pub use derive::{Pek, Pgk, Ptk};
 pub use group::{CounterStorage, ProseGroup, ProseKey};

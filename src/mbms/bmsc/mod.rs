@@ -191,6 +191,7 @@ impl Bmsc {
     }
 
     /// Calls for a new MSK. False if there is no such key group.
+    #[cfg(feature = "internals")]
     pub fn rekey(&mut self, group: u16) -> bool {
         self.state
             .groups

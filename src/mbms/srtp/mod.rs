@@ -1,7 +1,7 @@
 //! SRTP with AES-CM-128, HMAC-SHA-1 and an MKI (RFC 3711).
 //!
 //! ```
-//! use groupwave::mbms::srtp::{Policy, Session};
+//! use groupwave::internals::mbms::srtp::{Policy, Session};
 //!
 //! let mki = [0, 1, 0, 1];
 //! let [mut sender, mut receiver] = [(); 2].map(|()| Session::new(Policy::default(), mki.len()));
@@ -13,7 +13,7 @@
 //! sender.protect(&mki, &mut packet)?;
 //! receiver.unprotect(&mut packet)?;
 //! assert_eq!(packet, rtp);
-//! # Ok::<(), groupwave::mbms::srtp::Error>(())
+//! # Ok::<(), groupwave::internals::mbms::srtp::Error>(())
 //! ```
 
 mod keys;

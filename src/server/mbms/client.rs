@@ -212,6 +212,7 @@ impl Client {
     }
 
     /// What has become of each service's packets and keys.
+    #[cfg(feature = "internals")]
     pub fn counts(&self) -> Vec<(String, Counts)> {
         self.handset.counts()
     }

@@ -73,8 +73,8 @@ impl Default for Config {
 
 /// One user service: a `[[service]]` table.
 ///
-/// With `files` it is a download. Otherwise it is a stream, of `speech`, of what comes to the
-/// port `rtp`, or of what a program gives to [`Server::protect`](super::Server::protect).
+/// With `files` it is a download. Otherwise it is a stream, of `speech` or of what comes to the
+/// port `rtp`.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]

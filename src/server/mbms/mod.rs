@@ -1,13 +1,14 @@
 //! The BSF and the BM-SC as one server, and their client.
 //!
 //! ```
-//! use groupwave::keys::{Gba, KeyFile, Usim, store::Store};
-//! use groupwave::server::mbms::{Client, Config, Server};
+//! use groupwave::keys::{Gba, KeyFile, Usim};
+//! use groupwave::internals::keys::Store;
+//! use groupwave::internals::server::mbms::{Client, Config, Server};
 //!
 //! let usim = Usim::generate("alice", Gba::U)?;
 //! let mut keys = KeyFile::default();
 //! keys.set_usim(usim.clone());
-//! let config: Config = groupwave::text::parse_toml("listen = 0\nmikey_port = 0\n[[service]]\nname = 'news'")?;
+//! let config: Config = groupwave::internals::text::parse_toml("listen = 0\nmikey_port = 0\n[[service]]\nname = 'news'")?;
 //! let server = Server::start(&config, &keys, &Store::in_memory(), std::sync::Arc::new(|_| ()))?;
 //!
 //! let mut client = Client::new(&server.address().to_string(), &usim, &Store::in_memory())?;
@@ -166,31 +167,17 @@ impl Server {
         Ok(())
     }
 
-    /// What to send to all for one RTP packet of a stream: perhaps an MTK message, then SRTP.
-    pub fn protect(&self, service: &str, rtp: &[u8]) -> Result<Vec<Datagram>, Error> {
-        let datagrams = self
-            .core
-            .run(|bmsc, now| bmsc.protect(service, rtp.to_vec(), now));
-        self.check()?;
-        datagrams
-            .unwrap_or(Ok(Vec::new()))
-            .map_err(|error| Error::Refused(format!("service `{service}`: {error}")))
-    }
-
     /// Makes a new MSK for a key group and pushes it to the members. False if there is no such group.
+    #[cfg(feature = "internals")]
     pub fn rekey(&self, key_group: u16) -> bool {
         self.core.peek(|bmsc| bmsc.rekey(key_group))
     }
 
     /// The ID of a key group's MSK, once every member has verified it or been given up, and no
     /// other is on its way.
+    #[cfg(feature = "internals")]
     pub fn settled_msk(&self, key_group: u16) -> Option<u16> {
         self.core.peek(|bmsc| bmsc.settled_msk(key_group))
-    }
-
-    /// Asks a member to authenticate itself and fetch its MSKs. False if it has joined nothing.
-    pub fn solicit(&self, impi: &str) -> bool {
-        self.core.peek(|bmsc| bmsc.solicit(impi))
     }
 
     /// Takes over the subscribers, who may join what, and the key groups' settings. A change to

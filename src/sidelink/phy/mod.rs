@@ -22,7 +22,7 @@ mod timing;
 mod transmitter;
 
 pub use grant::{Grant, GrantError, Plan};
-pub use numerology::{Bandwidth, BandwidthError, PERIOD};
-pub use receiver::{Control, RateError, Receiver, TransportBlock};
+pub use numerology::{Bandwidth, PERIOD};
+pub use receiver::{Control, Receiver, TransportBlock};
 pub use sci::Sci;
 pub use transmitter::{Transmission, Transmitter};

@@ -1,0 +1,60 @@
+//! Private items, for this crate's own tests and benchmarks. Any release may change them.
+
+#![allow(missing_docs)]
+
+pub mod text {
+    pub use crate::text::{MAX_FILE_LEN, decode, parse_hex, parse_hz, parse_toml, read_toml};
+}
+
+pub mod keys {
+    pub use crate::keys::milenage::Milenage;
+    pub use crate::keys::store::{Store, StoreError};
+}
+
+pub mod gsm {
+    pub use crate::gsm::burst::{Bit, DUMMY, Soft, soften};
+    pub use crate::gsm::coding::{Encoder, Interleaver, interleaving, rach, sch, tch_fs, xcch};
+    pub use crate::gsm::hopping::Carriers;
+    pub use crate::gsm::modem::{Channelizer, DEFAULT_RATE, Equaliser, SoftBurst, Synchroniser};
+    pub use crate::gsm::network::{Call, Cell, Multiplexer, Network, Schedule};
+    pub use crate::gsm::signalling::{Broadcast, CallId, frequency_list};
+    pub use crate::gsm::stream::Item;
+}
+
+pub mod sidelink {
+    pub use crate::sidelink::phy::{Bandwidth, Grant, Plan, Receiver, Transmission, Transmitter};
+    pub use crate::sidelink::{
+        Address, Demultiplexer, Event, Lcid, Multiplexer, Packet, Period, Reassembler,
+    };
+}
+
+pub mod mikey {
+    pub use crate::mikey::{Received, Timestamp, prf};
+}
+
+pub mod prose {
+    pub use crate::prose::{Listener, Sender};
+}
+
+pub mod mbms {
+    pub use crate::mbms::srtp;
+}
+
+pub mod io {
+    pub use crate::io::output::{OutputFile, check_not_input};
+    pub use crate::io::pcap::{Capture, Gsmtap, GsmtapChannel};
+    pub use crate::io::radio::{Need, Settings, Transmitter};
+}
+
+pub mod server {
+    pub use crate::server::{Authority, Error, Subject, mbms, prose};
+}
+
+pub mod blocks {
+    pub use crate::blocks::sink::{Sink, SinkBlock};
+    pub use crate::blocks::source::{Items, Source, SourceBlock};
+}
+
+pub mod flowgraph {
+    pub use crate::flowgraph::gsm::{Sweep, Swept};
+}
