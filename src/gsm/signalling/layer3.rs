@@ -1,11 +1,12 @@
 //! The messages between one mobile and the network: radio resource management (TS 44.018),
 //! mobility management (TS 24.008) and group call control (TS 44.068).
 
-use super::bits::{BitReader, BitWriter};
+use super::bits::BitReader;
 use super::elements::{
     Caller, CipheringParameters, Destination, GroupKey, Identity, NO_KEY, Octets, RequestReference,
-    TalkerPriority, length_value, tagged,
+    TalkerPriority, tagged,
 };
+use super::measurement::{self, Neighbour};
 use super::{CallId, ChannelDescription, RR, frame, lapdm};
 use crate::cipher::A5;
 use crate::gsm::Direction;
@@ -24,15 +25,6 @@ pub(crate) mod cause {
     pub const NORMAL: u8 = 0;
     pub const ABNORMAL: u8 = 1;
     pub const PRE_EMPTED: u8 = 5;
-}
-
-/// A neighbour in a Measurement Report.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Neighbour {
-    pub rxlev: u8,
-    /// Its place in the BCCH allocation.
-    pub index: u8,
-    pub bsic: u8,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -110,7 +102,9 @@ impl Layer3 {
                 join(&[&head, &to.channel.octets(), &synchronised, &to.options()])
             }
             Self::HandoverComplete => vec![RR, 0x2C, cause::NORMAL],
-            Self::MeasurementReport { rxlev, neighbours } => measurements(*rxlev, neighbours),
+            Self::MeasurementReport { rxlev, neighbours } => {
+                measurement::encode(*rxlev, neighbours)
+            }
             Self::CipheringModeCommand(a5) => {
                 let setting = a5.number().checked_sub(1).map_or(0, |id| id << 1 | 1);
                 vec![RR, 0x35, setting]
@@ -232,7 +226,10 @@ impl Layer3 {
                 }
             }
             0x2C => Self::HandoverComplete,
-            0x15 => parse_measurements(&mut BitReader::new(octets.0))?,
+            0x15 => {
+                let (rxlev, neighbours) = measurement::parse(octets.0)?;
+                Self::MeasurementReport { rxlev, neighbours }
+            }
             0x35 => Self::CipheringModeCommand(match octets.octet()? & 15 {
                 setting if setting & 1 == 0 => A5::A50,
                 setting => A5::from_number(setting / 2 + 1)?,
@@ -286,63 +283,6 @@ fn parse_group_channel(octets: &Octets) -> Option<Destination> {
             parameters: option(CipheringParameters::IEI).and_then(CipheringParameters::parse),
         }),
     })
-}
-
-/// Measurement Results (clause 10.5.2.20), without DTX and with no quality measured.
-fn measurements(rxlev: u8, neighbours: &[Neighbour]) -> Vec<u8> {
-    let mut bits = BitWriter::new(&[RR, 0x15, rxlev, rxlev]);
-    bits.field(0u8, 7).field(neighbours.len().min(6) as u8, 3);
-    for place in 0..6 {
-        match neighbours.get(place) {
-            Some(cell) => (bits.field(cell.rxlev, 6).field(cell.index, 5)).field(cell.bsic, 6),
-            None => bits.field(0u8, 17),
-        };
-    }
-    bits.finish().unwrap_or_default()[..18].to_vec()
-}
-
-fn parse_measurements(bits: &mut BitReader) -> Option<Layer3> {
-    let rxlev = bits.field(8)? as u8 & 63;
-    // Seven stands for none.
-    let count = (bits.field(18)? & 7) % 7;
-    let neighbour = |_| {
-        Some(Neighbour {
-            rxlev: bits.field(6)? as u8,
-            index: bits.field(5)? as u8,
-            bsic: bits.field(6)? as u8,
-        })
-    };
-    let neighbours = (0..count).map(neighbour).collect::<Option<_>>()?;
-    Some(Layer3::MeasurementReport { rxlev, neighbours })
-}
-
-/// Immediate Assignment (clause 9.1.18), which answers a Channel Request on the CCCH.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct ImmediateAssignment {
-    pub channel: ChannelDescription,
-    pub request: RequestReference,
-    pub advance: u8,
-}
-
-impl ImmediateAssignment {
-    pub fn encode(&self) -> L2Frame {
-        let map = length_value(self.channel.mobile_allocation());
-        let head = [(10 + map.len() as u8) << 2 | 1, RR, 0x3F, 0x00];
-        let (channel, advance) = (self.channel.octets(), [self.advance]);
-        frame(&[&head, &channel, &self.request.0, &advance, &map])
-    }
-
-    pub fn parse(frame: &L2Frame) -> Option<Self> {
-        let octets = &mut Octets(frame);
-        let [_, RR, 0x3F, 0..16, channel @ ..] = octets.array::<7>()? else {
-            return None;
-        };
-        Some(Self {
-            request: RequestReference(octets.array()?),
-            advance: octets.octet()?,
-            channel: ChannelDescription::from_octets(channel, octets.length_value()?),
-        })
-    }
 }
 
 #[cfg(test)]

@@ -5,9 +5,11 @@ mod bits;
 mod call;
 mod elements;
 pub mod frequency_list;
+mod immediate_assignment;
 pub(crate) mod in_band;
 pub(crate) mod lapdm;
 mod layer3;
+mod measurement;
 mod notification;
 mod system_information;
 
@@ -16,7 +18,9 @@ pub(crate) use elements::{
     Caller, CipheringParameters, Classmark, Destination, GroupKey, Identity, NO_KEY,
     RequestReference, StampedCount, TalkerPriority,
 };
-pub(crate) use layer3::{ImmediateAssignment, Layer3, Neighbour, cause};
+pub(crate) use immediate_assignment::ImmediateAssignment;
+pub(crate) use layer3::{Layer3, cause};
+pub(crate) use measurement::Neighbour;
 pub use notification::{Notification, NotifiedCall};
 pub use system_information::{CellParameters, NchPosition};
 

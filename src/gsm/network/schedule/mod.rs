@@ -1,198 +1,34 @@
 //! What a cell is to send, checked and laid out in time.
 
-use std::sync::Arc;
+macro_rules! require {
+    ($condition:expr, $($message:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err(ScheduleError(format!($($message)+)));
+        }
+    };
+}
 
-use crate::cipher::{A5, HYPERFRAME};
+mod call;
+mod cell;
+mod sites;
+mod timing;
+
 use crate::gsm::band::carriers_between;
 use crate::gsm::coding::SpeechFrame;
 use crate::gsm::signalling::{CallId, frequency_list};
-use crate::gsm::time::frames;
-use crate::gsm::{Band, Carriers, Direction, FrameNumber, Time, hopping};
-use crate::keys::{CallKey, CellGlobalCount, Cgi, GroupId, Vstk};
-
-/// Frames that a channel stays up after its last speech, for receivers that lag.
-const TAIL: i64 = 39;
-/// After four hyperframes CELL_GLOBAL_COUNT comes round, and with it V_Kc and COUNT (REQ-3).
-const KEY_LIFE: i64 = 4 * HYPERFRAME as i64;
-
-/// A cell. The default is ARFCN 60 in the test PLMN 001-01.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Cell {
-    /// Its identity.
-    pub cgi: Cgi,
-    /// NCC and BCC. The BCC is the training sequence code of all its channels.
-    pub bsic: u8,
-    /// Its band.
-    pub band: Band,
-    /// Its BCCH carrier.
-    pub arfcn: u16,
-    /// Its first frame.
-    pub first_frame: FrameNumber,
-    /// CELL_GLOBAL_COUNT in that frame.
-    pub count: CellGlobalCount,
-}
-
-impl Default for Cell {
-    fn default() -> Self {
-        Self {
-            cgi: Cgi::from_parts([0x00, 0xF1, 0x10, 0, 1], 1),
-            bsic: 7,
-            band: Band::Gsm900,
-            arfcn: 60,
-            first_frame: FrameNumber::default(),
-            count: CellGlobalCount::new(0),
-        }
-    }
-}
-
-/// Where a call is announced.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Notice {
-    Nch,
-    /// On the channels of the other calls.
-    Facch,
-    Paging,
-}
-
-/// A call to send.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Call {
-    /// Its reference and service.
-    pub id: CallId,
-    /// 0 for none; 1 to 7 for the levels 4, 3, 2, 1, 0, B and A.
-    pub priority: u8,
-    /// 1 to 7.
-    pub timeslot: u8,
-    /// None for the BCCH carrier.
-    pub carriers: Option<Carriers>,
-    /// What the group call register gave; none for a call in clear.
-    pub key: Option<CallKey>,
-    /// The speech.
-    pub speech: Arc<[SpeechFrame]>,
-    /// Speech frames to send; the speech is repeated or cut to fit.
-    pub length: u64,
-    /// Seconds from its set-up to the first speech.
-    pub delay: f64,
-    /// Seconds from the cell's first frame to its set-up.
-    pub start: f64,
-    pub(crate) notices: Vec<Notice>,
-    /// Whether each notice is sent in two parts, even if one would hold it.
-    pub(crate) split: bool,
-    /// Whether mobiles speak in it, and not the network.
-    pub(crate) talkers: bool,
-    /// Whether it waits for a mobile to set it up.
-    pub(crate) originated: bool,
-}
-
-impl Call {
-    /// A call in clear that sends `speech` once, a second after it is first announced.
-    pub fn new(id: CallId, timeslot: u8, speech: Arc<[SpeechFrame]>) -> Self {
-        Self {
-            id,
-            priority: 4,
-            timeslot,
-            carriers: None,
-            key: None,
-            length: speech.len() as u64,
-            speech,
-            delay: 1.0,
-            start: 0.0,
-            notices: vec![Notice::Nch],
-            split: false,
-            talkers: false,
-            originated: false,
-        }
-    }
-
-    /// The reference of a group's call in an area, if that has eight digits at most. Without an
-    /// area it takes as much of 12345 as fits.
-    pub fn reference(area: Option<u32>, group: GroupId) -> Option<u32> {
-        let digits = group.digits();
-        let area = area.unwrap_or(12345 / 10u32.pow(digits.saturating_sub(3)));
-        let reference = area
-            .checked_mul(10u32.pow(digits))?
-            .checked_add(group.get())?;
-        (reference < 100_000_000).then_some(reference)
-    }
-
-    /// Its cipher; A5/0 in clear.
-    pub fn a5(&self) -> A5 {
-        self.key.as_ref().map_or(A5::A50, |key| key.a5)
-    }
-}
+use crate::gsm::{Carriers, Direction, Time, hopping};
+use crate::keys::{CallKey, Vstk};
+pub use call::Call;
+pub(crate) use call::Notice;
+pub use cell::Cell;
+pub(crate) use sites::{Fault, Site};
+pub use timing::ScheduledCall;
 
 /// Why a cell cannot send what it was asked to.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct ScheduleError(String);
-
-/// A call with its place in time.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct ScheduledCall {
-    /// What was asked for.
-    pub call: Call,
-    /// Its carriers.
-    pub carriers: Carriers,
-    /// Its first frame.
-    pub start: Time,
-    /// The first frame of its first speech block.
-    pub speech_start: Time,
-    /// Speech frames that it sends. Fewer than asked for if its key would not last.
-    pub length: u64,
-    /// The first frame without it.
-    pub end: Time,
-}
-
-/// Three speech blocks start in every 13 frames.
-fn block_start(first: Time, block: u64) -> Time {
-    first + (13 * (block / 3) + 4 * (block % 3)) as i64
-}
-
-impl ScheduledCall {
-    fn new(call: Call, carriers: Carriers, first: Time) -> Self {
-        let start = first + frames(call.start);
-        let earliest = start + frames(call.delay);
-        let speech_start = earliest + i64::from((13 - earliest.modulo(13)) % 13);
-        let room = match call.a5() {
-            // Thirty years, which keeps the arithmetic of time in range.
-            A5::A50 => 1 << 38,
-            _ => start + (KEY_LIFE - TAIL) - speech_start,
-        };
-        let length = call.length.min(room.max(0) as u64 / 13 * 3);
-        Self {
-            end: block_start(speech_start, length) + TAIL,
-            call,
-            carriers,
-            start,
-            speech_start,
-            length,
-        }
-    }
-
-    /// The speech of the block that starts at `time`, if one does and the network speaks in it.
-    pub(super) fn speech_at(&self, time: Time) -> Option<SpeechFrame> {
-        let since = u64::try_from(time - self.speech_start).ok()?;
-        let block = since / 13 * 3 + since % 13 / 4;
-        let starts = since % 13 % 4 == 0 && since % 13 < 12;
-        (starts && block < self.length && !self.call.talkers).then(|| self.speech(block))
-    }
-
-    fn speech(&self, block: u64) -> SpeechFrame {
-        self.call.speech[(block % self.call.speech.len() as u64) as usize]
-    }
-
-    /// The speech frames whose bursts all lie before `end`.
-    pub fn sent(&self, end: Time) -> impl Iterator<Item = SpeechFrame> {
-        let whole = move |&block: &u64| block_start(self.speech_start, block + 1) + 4 <= end;
-        (0..self.length)
-            .take_while(whole)
-            .map(|block| self.speech(block))
-    }
-}
 
 /// A cell and its calls, checked. The calls may reach other cells too.
 #[derive(Clone, Debug)]
@@ -203,27 +39,10 @@ pub struct Schedule {
     pub(super) faults: Vec<Fault>,
 }
 
-macro_rules! require {
-    ($condition:expr, $($message:tt)+) => {
-        let holds: bool = $condition;
-        if !holds {
-            return Err(ScheduleError(format!($($message)+)));
-        }
-    };
-}
-
-mod sites;
-
-pub(crate) use sites::{Fault, Site};
-
 impl Schedule {
     /// Checks each value, and names the valid range of one that is wrong.
     pub fn new(cell: Cell, calls: Vec<Call>) -> Result<Self, ScheduleError> {
-        require!(
-            cell.bsic < 64,
-            "the BSIC is {}; it must be 0 to 63",
-            cell.bsic
-        );
+        cell.check()?;
         let count = calls.len();
         require!(
             (1..=7).contains(&count),
@@ -233,7 +52,7 @@ impl Schedule {
         let mut allocation = vec![cell.arfcn];
         let mut scheduled: Vec<ScheduledCall> = Vec::new();
         for call in calls {
-            check(&call, &scheduled)?;
+            call.check(scheduled.iter().map(|other| &other.call))?;
             let carriers = call.carriers.clone().unwrap_or(Carriers::fixed(cell.arfcn));
             allocation.extend(carriers.arfcns());
             scheduled.push(ScheduledCall::new(call, carriers, start));
@@ -359,61 +178,12 @@ impl Schedule {
     }
 }
 
-fn check(call: &Call, others: &[ScheduledCall]) -> Result<(), ScheduleError> {
-    let Call {
-        id,
-        timeslot,
-        priority,
-        delay,
-        ..
-    } = call;
-    let reference = id.reference;
-    require!(
-        reference < 100_000_000,
-        "the reference {reference} has more than 8 digits"
-    );
-    require!(
-        (1..=7).contains(timeslot),
-        "call {reference} is on timeslot {timeslot}; calls take timeslots 1 to 7"
-    );
-    require!(
-        *priority <= 7,
-        "call {reference} has priority {priority}; it must be 0 to 7"
-    );
-    require!(
-        (0.0..=3600.0).contains(delay),
-        "call {reference} starts after {delay} s; it must be 0 to 3600"
-    );
-    require!(
-        (0.0..=3600.0).contains(&call.start),
-        "call {reference} is set up after {} s; it must be 0 to 3600",
-        call.start
-    );
-    require!(
-        !call.notices.is_empty(),
-        "call {reference} is announced nowhere; give `notify` one or more of nch, facch and paging"
-    );
-    require!(
-        !call.speech.is_empty(),
-        "call {reference} has no speech; give it 20 ms or more"
-    );
-    for other in others.iter().map(|other| &other.call) {
-        require!(
-            other.id != *id,
-            "two calls have the reference {reference}; give each its own group or area"
-        );
-        require!(
-            other.timeslot != *timeslot,
-            "two calls are on timeslot {timeslot}; give each its own"
-        );
-    }
-    Ok(())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::keys::{Counters, KeyFile, Register, Service};
+    use crate::cipher::A5;
+    use crate::gsm::FrameNumber;
+    use crate::keys::{Counters, GroupId, KeyFile, Register, Service};
 
     fn endless(a5: A5) -> Schedule {
         let (group, service) = (GroupId::new(299).unwrap(), Service::Vgcs);
@@ -447,14 +217,5 @@ mod tests {
         );
         let clear = endless(A5::A50);
         assert!(clear.end() - clear.start() > 1000 * 2_715_648);
-    }
-
-    #[test]
-    fn a_reference_ends_in_its_group_and_has_eight_digits_at_most() {
-        let reference = |area, group| Call::reference(area, GroupId::new(group).unwrap());
-        assert_eq!(reference(None, 299), Some(12_345_299));
-        assert_eq!(reference(None, 7), Some(123_457));
-        assert_eq!(reference(None, 654_321), Some(12_654_321));
-        assert_eq!(reference(Some(123_456), 299), None);
     }
 }

@@ -65,11 +65,7 @@ impl Schedule {
         relayed: bool,
     ) -> Result<Self, ScheduleError> {
         let (first, arfcn) = (*self.cell(), cell.arfcn);
-        require!(
-            cell.bsic < 64,
-            "the BSIC is {}; it must be 0 to 63",
-            cell.bsic
-        );
+        cell.check()?;
         require!(
             self.sites.len() < MOST_CELLS,
             "a network has {MOST_CELLS} cells at most"

@@ -1,0 +1,77 @@
+//! When a call starts and ends, and which speech goes in which frame.
+
+use super::Call;
+use crate::cipher::{A5, HYPERFRAME};
+use crate::gsm::coding::SpeechFrame;
+use crate::gsm::time::frames;
+use crate::gsm::{Carriers, Time};
+
+/// Frames that a channel stays up after its last speech, for receivers that lag.
+const TAIL: i64 = 39;
+/// After four hyperframes CELL_GLOBAL_COUNT comes round, and with it V_Kc and COUNT (REQ-3).
+const KEY_LIFE: i64 = 4 * HYPERFRAME as i64;
+
+/// A call with its place in time.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ScheduledCall {
+    /// What was asked for.
+    pub call: Call,
+    /// Its carriers.
+    pub carriers: Carriers,
+    /// Its first frame.
+    pub start: Time,
+    /// The first frame of its first speech block.
+    pub speech_start: Time,
+    /// Speech frames that it sends. Fewer than asked for if its key would not last.
+    pub length: u64,
+    /// The first frame without it.
+    pub end: Time,
+}
+
+/// Three speech blocks start in every 13 frames.
+fn block_start(first: Time, block: u64) -> Time {
+    first + (13 * (block / 3) + 4 * (block % 3)) as i64
+}
+
+impl ScheduledCall {
+    pub(super) fn new(call: Call, carriers: Carriers, first: Time) -> Self {
+        let start = first + frames(call.start);
+        let earliest = start + frames(call.delay);
+        let speech_start = earliest + i64::from((13 - earliest.modulo(13)) % 13);
+        let room = match call.a5() {
+            // Thirty years, which keeps the arithmetic of time in range.
+            A5::A50 => 1 << 38,
+            _ => start + (KEY_LIFE - TAIL) - speech_start,
+        };
+        let length = call.length.min(room.max(0) as u64 / 13 * 3);
+        Self {
+            end: block_start(speech_start, length) + TAIL,
+            call,
+            carriers,
+            start,
+            speech_start,
+            length,
+        }
+    }
+
+    /// The speech of the block that starts at `time`, if one does and the network speaks in it.
+    pub(in crate::gsm::network) fn speech_at(&self, time: Time) -> Option<SpeechFrame> {
+        let since = u64::try_from(time - self.speech_start).ok()?;
+        let block = since / 13 * 3 + since % 13 / 4;
+        let starts = since % 13 % 4 == 0 && since % 13 < 12;
+        (starts && block < self.length && !self.call.talkers).then(|| self.speech(block))
+    }
+
+    fn speech(&self, block: u64) -> SpeechFrame {
+        self.call.speech[(block % self.call.speech.len() as u64) as usize]
+    }
+
+    /// The speech frames whose bursts all lie before `end`.
+    pub fn sent(&self, end: Time) -> impl Iterator<Item = SpeechFrame> {
+        let whole = move |&block: &u64| block_start(self.speech_start, block + 1) + 4 <= end;
+        (0..self.length)
+            .take_while(whole)
+            .map(|block| self.speech(block))
+    }
+}
