@@ -64,6 +64,9 @@ mod http;
 mod mikey;
 
 #[cfg(feature = "pipeline")]
+mod rtp;
+
+#[cfg(feature = "pipeline")]
 mod prose;
 
 #[cfg(feature = "pipeline")]

@@ -33,6 +33,7 @@ mod sender;
 mod tests;
 mod voice;
 
+pub use crate::rtp::Speech;
 pub use listener::{Heard, Listener, Refusal};
 pub use sender::{SendError, Sender};
-pub use voice::{Speech, Talker, is_ip};
+pub use voice::{Talker, is_ip};

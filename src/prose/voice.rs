@@ -2,16 +2,10 @@
 
 use etherparse::{IpNumber, Ipv4Slice, PacketBuilder, UdpSlice};
 
+use crate::rtp::{self, Frame, Speech};
 use crate::sidelink::Address;
 
-/// 20 ms of speech, as libgsm packs it.
-type Frame = [u8; 33];
-
 const PORT: u16 = 5004;
-const RTP_VERSION: u8 = 2;
-const GSM: u8 = 3;
-const MARKER: u8 = 0x80;
-const SIGNATURE: u8 = 0xd;
 
 /// Makes the packets of one logical channel's speech.
 ///
@@ -25,7 +19,7 @@ pub struct Talker {
 
 impl Talker {
     /// The length of each packet.
-    pub const PACKET_OCTETS: usize = 20 + 8 + 12 + size_of::<Frame>();
+    pub const PACKET_OCTETS: usize = 20 + 8 + rtp::Header::FIXED_LEN + size_of::<Frame>();
 
     /// A talker at the start of a call.
     pub fn new(address: Address) -> Self {
@@ -36,70 +30,23 @@ impl Talker {
     pub fn packet(&mut self, frame: &Frame) -> Vec<u8> {
         let [a, b, c] = self.address.source.octets();
         let [x, y, z] = self.address.destination.octets();
-        let marker = if self.frames == 0 { MARKER } else { 0 };
-        let rtp = [
-            &[RTP_VERSION << 6, marker | GSM][..],
-            &(self.frames as u16).to_be_bytes(),
-            &self.frames.wrapping_mul(Speech::TICKS).to_be_bytes(),
-            &[self.address.lcid.get(), a, b, c],
-            frame,
-        ];
+        let ssrc = u32::from_be_bytes([self.address.lcid.get(), a, b, c]);
+        let rtp = rtp::speech_packet(ssrc, 0, self.frames, self.frames == 0, frame);
         self.frames = self.frames.wrapping_add(1);
 
         let mut packet = Vec::with_capacity(Self::PACKET_OCTETS);
         PacketBuilder::ipv4([169, 254, b, c], [239, x, y, z], 1)
             .udp(PORT, PORT)
-            .write_to_vec(&mut packet, &rtp.concat())
+            .write_to_vec(&mut packet, &rtp)
             .expect("a frame fits a datagram");
         packet
     }
 }
 
-/// The speech in one IP packet.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Speech<'a> {
-    /// The RTP timestamp of the first frame.
-    pub timestamp: u32,
-    /// One frame or more.
-    pub frames: &'a [Frame],
-}
-
 impl<'a> Speech<'a> {
-    /// What the timestamp gains with each frame.
-    pub const TICKS: u32 = 160;
-
     /// `None` unless `packet` is GSM speech in RTP, on any port, and its checksums hold.
     pub fn parse(packet: &'a [u8]) -> Option<Self> {
         Self::from_rtp(udp_payload(packet)?)
-    }
-
-    /// The same, for RTP without its IP and UDP headers.
-    pub(crate) fn from_rtp(packet: &'a [u8]) -> Option<Self> {
-        let (header, mut rest) = packet.split_first_chunk::<12>()?;
-        let [flags, payload_type, _, _, a, b, c, d, ..] = *header;
-        if flags >> 6 != RTP_VERSION || payload_type & !MARKER != GSM {
-            return None;
-        }
-        // Contributing sources, a header extension and padding (RFC 3550 5.1).
-        rest = rest.get(4 * usize::from(flags & 0x0f)..)?;
-        if flags & 0x10 != 0 {
-            let &[_, _, high, low] = rest.first_chunk()?;
-            rest = rest.get(4 + 4 * usize::from(u16::from_be_bytes([high, low]))..)?;
-        }
-        if flags & 0x20 != 0 {
-            rest = &rest[..rest.len().checked_sub(usize::from(*rest.last()?))?];
-        }
-        let (frames @ [_, ..], []) = rest.as_chunks() else {
-            return None;
-        };
-        frames
-            .iter()
-            .all(|frame| frame[0] >> 4 == SIGNATURE)
-            .then_some(Self {
-                timestamp: u32::from_be_bytes([a, b, c, d]),
-                frames,
-            })
     }
 }
 

@@ -11,10 +11,9 @@ use crate::flowgraph::file::Inputs;
 use crate::flowgraph::results::Results;
 use crate::io::output::OutputFile;
 use crate::io::pcap::Capture;
-use crate::mbms::srtp::Header;
 use crate::mikey::Datagram;
-use crate::prose::Speech;
 use crate::report::{CallSummary, Outcome, ServiceSummary, Summary};
+use crate::rtp::{Header, Speech};
 use crate::server::mbms::{Content, Counts, Heard};
 
 /// Downloads have a folder of their own, so that no name from the network meets another result.

@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use super::Bmsc;
 use crate::mbms::key_messages::Mtk;
-use crate::mbms::srtp::{self, Header, Session, Window};
+use crate::mbms::srtp::{self, Session, Window};
 use crate::mbms::{KeyGroupId, MtkName};
 use crate::mikey::{CryptoSession, Datagram};
+use crate::rtp::Header;
 
 /// How often the MTK is sent again, for late entrants and for those who lost it.
 const REPEAT: Duration = Duration::from_millis(250);
@@ -137,7 +138,7 @@ impl Bmsc {
             sources: Vec::new(),
             key: None,
         });
-        stream.follow(Header::parse(&packet)?, now)?;
+        stream.follow(srtp::header(&packet)?, now)?;
 
         let is_current = |key: &KeyInUse| {
             key.mtk.name.msk == group.current.id()

@@ -24,6 +24,7 @@ mod window;
 
 use subtle::ConstantTimeEq;
 
+use crate::rtp::Header;
 use keys::SessionKeys;
 pub use policy::Policy;
 pub(crate) use window::Window;
@@ -54,35 +55,12 @@ pub enum Error {
     TooManyStreams,
 }
 
-/// The fields of an RTP header that SRTP needs.
-#[derive(Clone, Copy)]
-pub(crate) struct Header {
-    pub seq: u16,
-    pub ssrc: u32,
-    /// With the CSRCs and the extension.
-    pub len: usize,
-}
-
-impl Header {
-    pub fn parse(packet: &[u8]) -> Result<Self, Error> {
-        let &[first, second, s0, s1, _, _, _, _, a, b, c, d] =
-            packet.first_chunk().ok_or(Error::Malformed)?;
-        let mut len = 12 + 4 * usize::from(first & 0xf);
-        if first & 0x10 != 0 {
-            let words = packet.get(len + 2..len + 4).ok_or(Error::Malformed)?;
-            len += 4 + 4 * usize::from(u16::from_be_bytes([words[0], words[1]]));
-        }
-        // RFC 5761 clause 4.
-        let is_rtcp = (192..=223).contains(&second);
-        if first >> 6 != 2 || is_rtcp || len > packet.len() || packet.len() > MAX_PACKET {
-            return Err(Error::Malformed);
-        }
-        Ok(Self {
-            seq: u16::from_be_bytes([s0, s1]),
-            ssrc: u32::from_be_bytes([a, b, c, d]),
-            len,
-        })
-    }
+/// The header of a packet that SRTP can protect.
+pub(crate) fn header(packet: &[u8]) -> Result<Header, Error> {
+    let header = Header::parse(packet)
+        .ok()
+        .filter(|_| packet.len() <= MAX_PACKET);
+    header.ok_or(Error::Malformed)
 }
 
 /// One direction of an SRTP session: its master keys, and how far each stream has come under each.
@@ -164,7 +142,7 @@ impl Session {
 
     /// Turns an RTP packet into SRTP under the key `mki`. It refuses to use an index twice.
     pub fn protect(&mut self, mki: &[u8], packet: &mut Vec<u8>) -> Result<(), Error> {
-        let header = Header::parse(packet)?;
+        let header = header(packet)?;
         let position = self.position(mki)?;
         let (index, window) = self.admit(position, header)?;
         let key = &mut self.keys[position];
@@ -186,7 +164,7 @@ impl Session {
     /// nothing.
     pub fn unprotect(&mut self, packet: &mut Vec<u8>) -> Result<(), Error> {
         let [body, mki, tag] = self.split(packet)?;
-        let header = Header::parse(body)?;
+        let header = header(body)?;
         let position = self.position(mki)?;
         let (index, window) = self.admit(position, header)?;
         let key = &mut self.keys[position];

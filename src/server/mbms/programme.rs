@@ -12,6 +12,7 @@ use crate::io::speech::{self, Frame};
 use crate::mbms::bmsc::{Bmsc, Offer, Transfer};
 use crate::mbms::download::{MAX_FILE, safe_name};
 use crate::mikey::Datagram;
+use crate::rtp;
 use crate::server::Error;
 use crate::server::core::Core;
 
@@ -196,7 +197,8 @@ impl Programme {
                 let Some(frame) = sent.checked_rem(frames.len()).map(|index| &frames[index]) else {
                     return Ok(None);
                 };
-                let packet = rtp_packet(*ssrc, self.config.first_seq, *sent as u32, frame);
+                let packet =
+                    rtp::speech_packet(*ssrc, self.config.first_seq, *sent as u32, false, frame);
                 *sent += 1;
                 let datagrams = self
                     .core
@@ -222,19 +224,6 @@ impl Programme {
             }
         }
     }
-}
-
-/// A GSM frame in RTP (RFC 3551 clause 4.5.8).
-fn rtp_packet(ssrc: u32, first_seq: u16, index: u32, frame: &Frame) -> Vec<u8> {
-    let seq = first_seq.wrapping_add(index as u16);
-    [
-        &[0x80, 3][..],
-        &seq.to_be_bytes(),
-        &index.wrapping_mul(160).to_be_bytes(),
-        &ssrc.to_be_bytes(),
-        frame,
-    ]
-    .concat()
 }
 
 impl Carousel {
