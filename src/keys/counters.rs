@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use sha2::{Digest, Sha256};
 
 use super::secret::Key128;
-use super::store::{Store, StoreError};
+use super::store::{Counted, Store, StoreError};
 
 /// How many calls each V_Ki has made. A counter follows its V_Ki, whatever file or group holds it.
 #[derive(Clone, Debug)]
@@ -33,28 +33,33 @@ impl Counters {
 
     /// The next COUNTER, already recorded as used, or `None` when there are no more.
     pub(super) fn take(&self, v_ki: &Key128) -> Result<Option<u16>, StoreError> {
-        let name = record_name(v_ki);
-        self.0.update(&name, |record| {
-            let used = self.decode(&name, record.as_deref())?;
+        self.0.update_count(&record_name(v_ki), |count| {
+            let Calls(used) = count.unwrap_or_default();
             if used == Self::CALLS_PER_KEY {
                 return Ok(None);
             }
-            *record = Some((used + 1).to_be_bytes().to_vec());
+            *count = Some(Calls(used + 1));
             Ok(Some(used))
         })
     }
 
     pub(super) fn used(&self, v_ki: &Key128) -> Result<u16, StoreError> {
-        let name = record_name(v_ki);
-        self.decode(&name, self.0.read(&name)?.as_deref())
+        let Calls(used) = self.0.count(&record_name(v_ki))?.unwrap_or_default();
+        Ok(used)
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Calls(u16);
+
+impl Counted for Calls {
+    fn encode(self) -> Vec<u8> {
+        self.0.to_be_bytes().to_vec()
     }
 
-    fn decode(&self, name: &str, record: Option<&[u8]>) -> Result<u16, StoreError> {
-        let used = record.map_or(Some(0), |record| {
-            record.try_into().ok().map(u16::from_be_bytes)
-        });
-        used.filter(|&used| used <= Self::CALLS_PER_KEY)
-            .ok_or_else(|| self.0.damaged(name))
+    fn decode(record: &[u8]) -> Option<Self> {
+        let used = u16::from_be_bytes(record.try_into().ok()?);
+        (used <= Counters::CALLS_PER_KEY).then_some(Self(used))
     }
 }
 

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use toml_edit::{Array, ArrayOfTables, DocumentMut, Item, Table, Value};
 use zeroize::Zeroizing;
 
-use super::file::{HEADER, write_private};
+use super::disk::write_private;
+use super::file::HEADER;
 use super::group::{self, Group};
 use super::secret::Key128;
 use super::{

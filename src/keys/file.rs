@@ -1,17 +1,15 @@
 //! The key file.
 
-use std::fs;
-use std::io::{self, Write};
 use std::path::Path;
 
 use serde::Deserialize;
 use zeroize::Zeroizing;
 
+use super::disk::write_private;
 use super::group::{self, Group, GroupKey, GroupTable};
 use super::prose::{self, Layer2Id, ProseGroup, ProseTable};
-use super::store::sync_folder;
 use super::usim::{self, Usim, UsimTable};
-use super::{GroupId, GroupInfo, KeyError, KeyErrorKind, Service, VkId};
+use super::{GroupId, GroupInfo, KeyError, Service, VkId};
 use crate::cipher::A5;
 use crate::text::{TextError, Toml};
 
@@ -192,29 +190,4 @@ impl KeyFile {
             .for_each(|usim| usim.write_toml(&mut text));
         write_private(path.as_ref(), text.as_bytes())
     }
-}
-
-/// Replaces a file atomically and durably with one that only its owner can read.
-pub(crate) fn write_private(path: &Path, bytes: &[u8]) -> Result<(), KeyError> {
-    let write = || {
-        // Through a link, replace the file and keep the link.
-        let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-        if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
-            return Err(io::Error::other("it is not a plain file"));
-        }
-        let folder = path.parent().unwrap_or(Path::new("."));
-        fs::create_dir_all(folder)?;
-        // A temporary file has mode 0600 from the start.
-        let mut file = tempfile::Builder::new()
-            .prefix(".keys-")
-            .tempfile_in(folder)?;
-        file.write_all(bytes)?;
-        file.as_file().sync_all()?;
-        file.persist(&path)?;
-        sync_folder(folder)
-    };
-    write().map_err(|error| {
-        let message = format!("cannot write {}: {error}", path.display());
-        KeyError::new(KeyErrorKind::Write, message)
-    })
 }

@@ -21,6 +21,7 @@ mod a8v;
 mod card;
 mod cell;
 mod counters;
+mod disk;
 #[cfg(feature = "pipeline")]
 mod edit;
 mod error;
@@ -54,9 +55,9 @@ pub use usim::{Gba, Usim};
 
 #[cfg(feature = "pipeline")]
 pub(crate) use {
+    disk::write_private,
     edit::{KeyEditor, NewKey},
     fields::parse_a5,
-    file::write_private,
     kmf::kmf_input,
     milenage::subscriber::Kc,
     prose::{EeaId, kdf},

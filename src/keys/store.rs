@@ -7,13 +7,15 @@
 
 use std::collections::HashMap;
 use std::fmt;
-use std::fs::{self, DirBuilder, File, OpenOptions};
+use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
+
+use super::disk::{make_folder, private_file, sync_folder};
 
 /// The largest value of a record, in octets.
 pub const MAX_VALUE_LEN: usize = 16 << 20;
@@ -42,6 +44,14 @@ pub enum StoreError {
         "a record has a name of 1 to 128 characters from a-z, 0-9, - and _, and at most 16 MiB"
     )]
     Unfit,
+}
+
+/// A count that is the whole of one record.
+pub(crate) trait Counted: Sized {
+    fn encode(self) -> Vec<u8>;
+
+    /// `None` for octets that no count has.
+    fn decode(record: &[u8]) -> Option<Self>;
 }
 
 /// A set of records. Clones, and other processes that use the same folder, share them.
@@ -129,6 +139,34 @@ impl Store {
                 Ok(result)
             }
         }
+    }
+
+    /// [`read`](Self::read) for a count. One that makes no sense is damaged, and never a new one.
+    pub(crate) fn count<C: Counted>(&self, name: &str) -> Result<Option<C>, StoreError> {
+        self.decode(name, self.read(name)?.as_deref())
+    }
+
+    /// [`update`](Self::update) for a count, read as [`count`](Self::count) does.
+    pub(crate) fn update_count<C: Counted, T>(
+        &self,
+        name: &str,
+        change: impl FnOnce(&mut Option<C>) -> Result<T, StoreError>,
+    ) -> Result<T, StoreError> {
+        self.update(name, |record| {
+            let mut count = self.decode(name, record.as_deref())?;
+            let result = change(&mut count)?;
+            *record = count.map(C::encode);
+            Ok(result)
+        })
+    }
+
+    fn decode<C: Counted>(
+        &self,
+        name: &str,
+        record: Option<&[u8]>,
+    ) -> Result<Option<C>, StoreError> {
+        let decode = |record| C::decode(record).ok_or_else(|| self.damaged(name));
+        record.map(decode).transpose()
     }
 
     /// The error for a record whose value makes no sense to its owner.
@@ -262,40 +300,5 @@ impl<'a> Record<'a> {
             *body,
             hex::encode(Sha256::digest(body.as_bytes()))
         ))
-    }
-}
-
-fn private_file() -> OpenOptions {
-    let mut options = File::options();
-    options.write(true).create(true);
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    options
-}
-
-/// Makes the folder and its parents so that a power cut cannot take them, and their records, away.
-fn make_folder(folder: &Path) -> io::Result<()> {
-    let folder = std::path::absolute(folder)?;
-    let missing = folder
-        .ancestors()
-        .take_while(|folder| !folder.exists())
-        .count();
-    let mut builder = DirBuilder::new();
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(&folder)?;
-    folder
-        .ancestors()
-        .skip(1)
-        .take(missing)
-        .try_for_each(sync_folder)
-}
-
-/// Makes a rename in this folder durable. Only Unix can open a folder to do so.
-pub(super) fn sync_folder(folder: &Path) -> io::Result<()> {
-    if cfg!(unix) {
-        File::open(folder)?.sync_all()
-    } else {
-        Ok(())
     }
 }

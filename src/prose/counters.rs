@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 
 use crate::keys::CounterStorage;
-use crate::keys::store::{Store, StoreError};
+use crate::keys::store::{Counted, Store, StoreError};
 use crate::sidelink::Lcid;
 
 /// A PTK ID and a counter, which as one number are COUNT. Neither is ever 0.
@@ -36,6 +36,13 @@ impl Count {
         Self(self.0 + if self.counter() == u16::MAX { 2 } else { 1 })
     }
 
+    /// The last pair of the PTK ID that is `steps` further on, or of the last PTK ID.
+    fn stepped(self, steps: u16) -> Self {
+        Self::new(self.ptk_id().saturating_add(steps), u16::MAX).max(self)
+    }
+}
+
+impl Counted for Count {
     fn encode(self) -> Vec<u8> {
         (self.0 as u32).to_be_bytes().to_vec()
     }
@@ -47,11 +54,6 @@ impl Count {
             (0, _) | (_, 0) => None,
             _ => Some(count),
         }
-    }
-
-    /// The last pair of the PTK ID that is `steps` further on, or of the last PTK ID.
-    fn stepped(self, steps: u16) -> Self {
-        Self::new(self.ptk_id().saturating_add(steps), u16::MAX).max(self)
     }
 }
 
@@ -76,16 +78,16 @@ impl Lease {
         storage: CounterStorage,
     ) -> Result<Self, StoreError> {
         let name = format!("ptk-{fingerprint}");
-        let (volatile, limit) = store.update(&name, |record| {
-            let stored = read(store, &name, record)?;
+        let (volatile, limit) = store.update_count(&name, |record: &mut Option<Count>| {
+            let stored = *record;
             let limit = match (stored, storage) {
                 (None, CounterStorage::Me) => Count::new(1, u16::MAX),
                 (None, CounterStorage::Usim) => Count::new(3, u16::MAX),
                 (Some(stored), CounterStorage::Me) => stored.stepped(0),
                 (Some(stored), CounterStorage::Usim) => stored.stepped(3),
             };
-            *record = Some(limit.encode());
-            Ok::<_, StoreError>((stored.unwrap_or(Count::FIRST), limit))
+            *record = Some(limit);
+            Ok((stored.unwrap_or(Count::FIRST), limit))
         })?;
         Ok(Self {
             store: store.clone(),
@@ -118,14 +120,13 @@ impl Lease {
             CounterStorage::Me => 1,
             CounterStorage::Usim => 3,
         };
-        let (stored, limit) = self.store.update(&self.name, |record| {
-            let stored = read(&self.store, &self.name, record)?;
-            let stored = stored.ok_or_else(|| self.store.damaged(&self.name))?;
+        let (stored, limit) = self.store.update_count(&self.name, |record| {
+            let stored: Count = record.ok_or_else(|| self.store.damaged(&self.name))?;
             let from = stored.max(wanted);
             let limit = Some(from.stepped(steps)).filter(|&limit| limit > from);
             let limit = limit.unwrap_or(Count::SPENT);
-            *record = Some(limit.encode());
-            Ok::<_, StoreError>((stored, limit))
+            *record = Some(limit);
+            Ok((stored, limit))
         })?;
         if stored > self.limit {
             // Another sender has the pairs in between.
@@ -156,18 +157,13 @@ impl Lease {
     /// Closes every entity, and stores the pair that the next packet would have had.
     pub(super) fn power_down(mut self) -> Result<(), StoreError> {
         Lcid::all().for_each(|lcid| self.close(lcid));
-        self.store.update(&self.name, |record| {
-            if read(&self.store, &self.name, record)? == Some(self.limit) {
-                *record = Some(self.volatile.encode());
+        self.store.update_count(&self.name, |record| {
+            if *record == Some(self.limit) {
+                *record = Some(self.volatile);
             }
             Ok(())
         })
     }
-}
-
-fn read(store: &Store, name: &str, record: &Option<Vec<u8>>) -> Result<Option<Count>, StoreError> {
-    let decode = |record: &Vec<u8>| Count::decode(record).ok_or_else(|| store.damaged(name));
-    record.as_ref().map(decode).transpose()
 }
 
 #[cfg(test)]
