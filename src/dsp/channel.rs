@@ -93,7 +93,7 @@ impl Channel {
     ///
     /// # Errors
     ///
-    /// If a value of the model, or the sample rate, is out of range. The message gives the range.
+    /// If a value of the model, or of the signal, is out of range. The message gives the range.
     pub fn new(model: &ChannelModel, signal: Signal, seed: u64) -> Result<Self, ChannelError> {
         let within = |name, value: f64, least, most| match (least..=most).contains(&value) {
             true => Ok(()),
@@ -101,6 +101,9 @@ impl Channel {
         };
         let edge = (signal.rate / 2.0).floor();
         within("sample rate", signal.rate, 1e3, 1e9)?;
+        within("symbol rate", signal.symbol_rate, 1.0, 1e9)?;
+        within("carrier frequency", signal.carrier_hz, 0.0, 1e12)?;
+        within("signal power", signal.power, 0.0, 1e12)?;
         within("esn0", model.esn0.unwrap_or(0.0), -50.0, 200.0)?;
         within("ppm", model.ppm, -1000.0, 1000.0)?;
         within("offset", model.offset, -edge, edge)?;
@@ -260,6 +263,19 @@ mod tests {
             .map(|x| x - 1.0)
             .collect();
         assert!((energy(&noise) / 50_000.0 - 0.4).abs() < 0.01);
+    }
+
+    #[test]
+    fn a_signal_that_would_give_no_noise_or_no_numbers_is_refused() {
+        for (symbol_rate, carrier_hz, power, name) in [
+            (0.0, 9e8, 1.0, "symbol rate"),
+            (1e5, f64::NAN, 1.0, "carrier frequency"),
+            (1e5, 9e8, -1.0, "signal power"),
+        ] {
+            let signal = Signal::new(1e6, symbol_rate, carrier_hz, power);
+            let error = Channel::new(&ChannelModel::default(), signal, 1).unwrap_err();
+            assert_eq!(error.name, name);
+        }
     }
 
     #[test]
