@@ -53,6 +53,8 @@ pub(crate) trait Merger: Send + 'static {
     type In;
     type Out;
 
+    const NAME: &'static str;
+
     /// Takes all of `items` from the input of this number.
     fn process(&mut self, input: usize, items: &[Self::In], output: &mut Vec<Self::Out>);
 }

@@ -3,12 +3,24 @@
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
+/// What a receiver has found so far.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Status {
+    /// Speech frames that decoded, and that did not.
+    pub speech: u64,
+    pub lost: u64,
+    pub signalling: u64,
+    /// The last thing that happened, in words.
+    pub latest: String,
+}
+
 /// Shared by the sources and sinks of one flowgraph: a request to stop, the first failure, and
 /// how far the work has come.
 #[derive(Clone, Debug, Default)]
 pub struct Control {
     stop: Arc<AtomicBool>,
     progress: Arc<[AtomicU64; 2]>,
+    status: Arc<Mutex<Option<Status>>>,
     failure: Arc<Mutex<Option<anyhow::Error>>>,
 }
 
@@ -36,6 +48,18 @@ impl Control {
     pub fn progress(&self) -> (u64, u64) {
         let [done, total] = &*self.progress;
         (done.load(Ordering::Relaxed), total.load(Ordering::Relaxed))
+    }
+
+    /// None in a flowgraph without receivers.
+    pub(crate) fn status(&self) -> Option<Status> {
+        self.status
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone()
+    }
+
+    pub(crate) fn show(&self, status: &Status) {
+        *self.status.lock().unwrap_or_else(PoisonError::into_inner) = Some(status.clone());
     }
 
     /// Stops, and keeps `error` if it is the first.

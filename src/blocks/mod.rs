@@ -20,7 +20,7 @@ pub use stage::StageBlock;
 pub use stream::{Record, StreamItem};
 
 pub(crate) use burst_file::{BurstFileSink, BurstFileSource};
-pub(crate) use control::Control;
+pub(crate) use control::{Control, Status};
 pub(crate) use merge::MergeBlock;
 pub(crate) use radio::{Airtime, RadioSink, RadioSource};
 pub(crate) use sidelink::{KeyChange, Protector, Talk, TalkSource};

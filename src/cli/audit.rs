@@ -6,8 +6,8 @@ use anyhow::Result;
 
 use super::session::supervise;
 use super::{Status, print};
-use crate::flowgraph::Hz;
-use crate::flowgraph::gsm::{DecodeOptions, audit};
+use crate::flowgraph::gsm::audit;
+use crate::flowgraph::{DecodeOptions, Hz};
 use crate::io::recording::Format;
 
 /// Checks recordings of your own cells against the key rules of TS 43.020 annex F.

@@ -18,7 +18,7 @@ const PACKETS_A_SECOND: f64 = 50.0;
 
 /// Measures the ciphers, key derivations and decoders on this machine, in about ten seconds.
 #[derive(clap::Args)]
-#[command(after_help = "To compare back ends: groupwave bench --backend portable")]
+#[command(after_help = "Example, to compare back ends: groupwave bench --backend portable")]
 pub(super) struct BenchCommand {
     /// Print one JSON object in place of the table.
     #[arg(long)]

@@ -2,6 +2,7 @@
 
 mod audit;
 mod bench;
+mod completions;
 mod keys;
 mod keystream;
 mod mbms;
@@ -30,7 +31,7 @@ use crate::simd::Backend;
 #[command(
     name = "groupwave",
     version,
-    after_help = "Start with: groupwave run group_call"
+    after_help = "Example, to start with: groupwave run group_call"
 )]
 struct Cli {
     #[command(subcommand)]
@@ -56,6 +57,7 @@ enum Command {
     Bench(bench::BenchCommand),
     Prose(prose::Prose),
     Mbms(mbms::Mbms),
+    Completions(completions::Completions),
 }
 
 /// How a command that met no error ended.
@@ -89,6 +91,7 @@ impl Cli {
             Command::Bench(command) => command.run(),
             Command::Prose(command) => command.run(),
             Command::Mbms(command) => command.run(),
+            Command::Completions(command) => command.run(),
         }
     }
 }
@@ -120,5 +123,43 @@ pub fn main() -> ExitCode {
             let _ = writeln!(io::stderr(), "error: {error:#}");
             ExitCode::from(if is_wrong_call(&error) { 2 } else { 1 })
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    fn check_examples(command: &clap::Command, path: &str) {
+        let help = command.get_after_help().map(ToString::to_string);
+        let help = help.unwrap_or_else(|| panic!("{path} has no example"));
+        assert!(
+            help.contains(path),
+            "the example of {path} is of another command"
+        );
+        for example in help
+            .lines()
+            .flat_map(|line| line.split("groupwave ").skip(1))
+        {
+            let end = example
+                .find(['>', '|', '&', ')', '#'])
+                .unwrap_or(example.len());
+            let words = ["groupwave"]
+                .into_iter()
+                .chain(example[..end].split_whitespace());
+            if let Err(error) = Cli::try_parse_from(words) {
+                panic!("groupwave {example}: {error}");
+            }
+        }
+        for inner in command.get_subcommands() {
+            check_examples(inner, &format!("{path} {}", inner.get_name()));
+        }
+    }
+
+    #[test]
+    fn every_command_has_an_example_that_parses() {
+        check_examples(&Cli::command(), "groupwave");
     }
 }

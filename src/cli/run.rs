@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::session::{Seed, supervise};
+use super::session::{Gsmtap, Seed, supervise};
 use super::{Status, print};
-use crate::flowgraph::{FlowgraphFile, RunOptions, SHIPPED, WrongCall};
+use crate::flowgraph::{FlowgraphFile, PAGE, RunOptions, SHIPPED, WrongCall};
 
 /// Runs a flowgraph file: a transmitter, a simulated channel and any number of receivers.
 #[derive(clap::Args)]
@@ -22,6 +22,8 @@ pub(super) struct Run {
     transmit: bool,
     #[command(flatten)]
     seed: Seed,
+    #[command(flatten)]
+    gsmtap: Gsmtap,
 }
 
 impl Run {
@@ -29,13 +31,17 @@ impl Run {
         let file = FlowgraphFile::open(&self.flowgraph)?;
         let report = supervise(|control| {
             file.run(&RunOptions {
-                out: Some(self.out),
+                out: Some(self.out.clone()),
+                gsmtap: self.gsmtap.get(),
                 seed: self.seed.get(),
                 transmit: self.transmit,
                 control: control.clone(),
             })
         })?;
-        print(&report)?;
+        print(format_args!(
+            "{report}The report is {}\n",
+            self.out.join(PAGE).display()
+        ))?;
         Ok(report.is_ok().into())
     }
 }

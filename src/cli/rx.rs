@@ -1,22 +1,21 @@
 //! `groupwave rx`.
 
-mod sidelink;
-
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
 use super::radio::{CarrierFlags, RadioFlags};
-use super::session::supervise;
+use super::session::{Gsmtap, air, supervise};
 use super::{Status, print};
 use crate::cipher::{A5, A5Cipher};
-use crate::flowgraph::gsm::{DecodeOptions, decode, listen};
-use crate::flowgraph::{Air, Hz, RadioTable, WrongCall};
+use crate::flowgraph::{Air, DecodeOptions, Hz, PAGE, RadioTable, WrongCall, decode, listen};
 use crate::io::recording::Format;
+use crate::keys::UtcTime;
+use crate::sidelink::phy::Bandwidth;
 use crate::text;
 
-/// Decodes a recording, or what a radio hears, into speech, packets and a summary.
+/// Decodes a recording, or what a radio hears, into speech, packets, a summary and a page.
 #[derive(clap::Args)]
 #[command(
     after_help = "Example: groupwave rx capture.cu8 --rate 2.4M --keys keys.toml --out heard"
@@ -48,7 +47,7 @@ pub(super) struct Rx {
     #[arg(long, value_name = "FILE", conflicts_with = "device")]
     uplink: Option<PathBuf>,
     /// The air interface.
-    #[arg(long, value_enum, default_value = "gsm")]
+    #[arg(long, value_parser = air(), default_value = "gsm")]
     air: Air,
     /// The folder for the results.
     #[arg(long, value_name = "DIR", default_value = "out")]
@@ -56,6 +55,8 @@ pub(super) struct Rx {
     /// Also write one call's speech as it comes, as WAV. With -, pipe it to a player.
     #[arg(long, value_name = "FILE")]
     play: Option<PathBuf>,
+    #[command(flatten)]
+    gsmtap: Gsmtap,
     #[command(flatten, next_help_heading = "Radio")]
     radio: RadioFlags,
     #[command(flatten)]
@@ -66,8 +67,12 @@ pub(super) struct Rx {
     /// Also save the samples, as SigMF unless the extension says otherwise.
     #[arg(long, value_name = "FILE", requires = "device")]
     record: Option<PathBuf>,
-    #[command(flatten, next_help_heading = "Sidelink")]
-    sidelink: sidelink::Flags,
+    /// The bandwidth in resource blocks, which speeds the search. [default: any that the rate holds]
+    #[arg(long, value_name = "N", help_heading = "Sidelink")]
+    prb: Option<Bandwidth>,
+    /// When the recording starts, as in 2031-05-17T12:00:00Z, for PGKs that have expired since.
+    #[arg(long, value_name = "UTC", help_heading = "Sidelink")]
+    time: Option<UtcTime>,
 }
 
 impl Rx {
@@ -89,11 +94,11 @@ impl Rx {
             ));
         }
         let summary = supervise(|control| {
-            match self.air {
-                Air::Gsm => self.sidelink.refuse()?,
-                Air::Sidelink => return self.decode_sidelink(radio.as_ref(), control),
-            }
             let options = DecodeOptions {
+                air: self.air,
+                prb: self.prb.map(Bandwidth::prbs),
+                time: self.time,
+                gsmtap: self.gsmtap.get(),
                 rate: self.rate.map(|hz| hz.0),
                 format: self.format,
                 centre_hz: self.frequency.map(|hz| hz.0),
@@ -105,18 +110,29 @@ impl Rx {
             };
             match &radio {
                 None => decode(&self.file.clone().unwrap_or_default(), &self.out, &options),
-                Some(radio) => {
-                    let carrier_hz = self.carrier.hz_or(self.frequency)?;
-                    listen(radio, carrier_hz, self.seconds, &self.out, &options)
-                }
+                Some(radio) => listen(radio, self.carrier_hz()?, self.seconds, &self.out, &options),
             }
         })?;
-        let text = format!("{summary}Results  {}\n", self.out.display());
+        let text = format!(
+            "{summary}Results  {}\nReport   {}\n",
+            self.out.display(),
+            self.out.join(PAGE).display()
+        );
         match piped.contains(&true) {
             true => write!(std::io::stderr(), "{text}")?,
             false => print(text)?,
         }
         Ok(summary.verdict.ok.into())
+    }
+
+    fn carrier_hz(&self) -> Result<f64> {
+        match (self.air, self.frequency, self.carrier.arfcn) {
+            (Air::Gsm, frequency, _) => self.carrier.hz_or(frequency),
+            (Air::Sidelink, Some(Hz(hz)), None) => Ok(hz),
+            (Air::Sidelink, ..) => Err(WrongCall::because(
+                "the sidelink has no ARFCN here; say where to listen with --frequency alone",
+            )),
+        }
     }
 
     fn cipher(&self, hex: &str) -> Result<A5Cipher> {

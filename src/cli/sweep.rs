@@ -5,12 +5,13 @@ mod sidelink;
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
 use super::session::{Seed, supervise};
 use super::{Status, print};
 use crate::blocks::Control;
 use crate::dsp::{ChannelModel, Fading};
+use crate::flowgraph::create_folder;
 use crate::flowgraph::gsm::{Sweep, Swept};
 use crate::flowgraph::{Air, Hz, WrongCall};
 use crate::io::output::OutputFile;
@@ -119,7 +120,7 @@ pub(super) struct SweepCommand {
     #[arg(long, value_name = "DIR", default_value = "out")]
     out: PathBuf,
     /// The air interface.
-    #[arg(long, value_enum, default_value = "gsm")]
+    #[arg(long, value_parser = super::session::air(), default_value = "gsm")]
     air: Air,
     #[command(flatten, next_help_heading = "Sidelink")]
     sidelink: sidelink::Flags,
@@ -127,8 +128,7 @@ pub(super) struct SweepCommand {
 
 impl SweepCommand {
     pub fn run(self) -> Result<Status> {
-        std::fs::create_dir_all(&self.out)
-            .with_context(|| format!("cannot make the folder {}", self.out.display()))?;
+        create_folder(&self.out)?;
         let curves = supervise(|control| self.measure(control))?;
         let (column, label) = if self.ci.is_some() {
             ("ci_db", "C/I")

@@ -12,7 +12,7 @@ use super::session::{Seed, supervise};
 use super::{Status, print};
 use crate::dsp::{ChannelModel, Fading};
 use crate::flowgraph::gsm::{CallTable, CellTable, GsmFlowgraph, HoppingTable};
-use crate::flowgraph::{Air, Hz, Inputs, OutputTable, RadioTable, RunOptions, WrongCall};
+use crate::flowgraph::{Air, Hz, Job, OutputTable, RadioTable, RunOptions, WrongCall};
 use crate::gsm::{Band, Direction};
 use crate::io::recording::Format;
 use crate::keys::{KeyFile, Service};
@@ -50,7 +50,7 @@ pub(super) struct Tx {
     #[arg(long, value_name = "HZ")]
     rate: Option<Hz>,
     /// The air interface.
-    #[arg(long, value_enum, default_value = "gsm")]
+    #[arg(long, value_parser = super::session::air(), default_value = "gsm")]
     air: Air,
     #[command(flatten, next_help_heading = "Radio")]
     radio: RadioFlags,
@@ -194,7 +194,7 @@ impl Tx {
         if let Some(file) = self.uplink.clone() {
             flowgraph.speak_on_uplink(file);
         }
-        self.send(|options| flowgraph.run(&mut Inputs::default(), options))
+        self.send(|options| flowgraph.run(&mut Job::default(), options))
     }
 
     fn output(&self) -> Option<OutputTable> {
@@ -215,6 +215,7 @@ impl Tx {
         let report = supervise(|control| {
             let options = RunOptions {
                 out: None,
+                gsmtap: None,
                 seed: self.channel.seed.get(),
                 transmit: self.transmit,
                 control: control.clone(),

@@ -39,6 +39,7 @@ impl Antenna {
 impl Merger for Antenna {
     type In = Complex32;
     type Out = Complex32;
+    const NAME: &'static str = "antenna";
 
     fn process(&mut self, input: usize, items: &[Complex32], output: &mut Vec<Complex32>) {
         self.waiting[input].extend_from_slice(items);

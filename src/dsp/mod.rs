@@ -10,7 +10,9 @@ mod filter_bank;
 mod interpolator;
 mod mixer;
 mod resampler;
+mod thinned;
 pub(crate) mod vector;
+mod waterfall;
 
 pub(crate) use air::{Antenna, Delay};
 pub use channel::{Channel, ChannelError, ChannelModel, Signal};
@@ -22,6 +24,8 @@ pub(crate) use interpolator::Interpolator;
 pub use mixer::Mixer;
 pub use num_complex::Complex32;
 pub use resampler::Resampler;
+pub(crate) use thinned::Thinned;
+pub(crate) use waterfall::{Spectrogram, Waterfall};
 
 /// The unit phasor of a phase given in turns.
 pub(crate) fn phasor(turns: f64) -> Complex32 {

@@ -1,11 +1,14 @@
 //! A flowgraph file of any air interface.
 
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use serde::Deserialize;
 
+use super::WrongCall;
 use super::gsm::GsmFlowgraph;
+use super::job::{Job, title_of};
 use super::mbms::MbmsFlowgraph;
 use super::sidelink::SidelinkFlowgraph;
 use crate::blocks::Control;
@@ -44,15 +47,21 @@ pub struct RunOptions {
     pub seed: u64,
     /// Lets a `[radio]` radiate. Without it, a flowgraph that has one is refused.
     pub transmit: bool,
+    /// Where the frames of the first receiver also go as they are decoded, as GSMTAP over UDP.
+    pub gsmtap: Option<SocketAddr>,
     /// Stops the run, and shows its progress.
     pub control: Control,
 }
 
-#[derive(Clone, Copy, Debug, Default, Deserialize, clap::ValueEnum)]
+/// An air interface.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Air {
+#[non_exhaustive]
+pub enum Air {
+    /// GSM, with its group and broadcast calls.
     #[default]
     Gsm,
+    /// The LTE sidelink, with ProSe one-to-many calls.
     Sidelink,
 }
 
@@ -69,6 +78,7 @@ pub struct FlowgraphFile {
     content: Content,
     /// None for one that is built in.
     path: Option<PathBuf>,
+    title: String,
 }
 
 impl FlowgraphFile {
@@ -77,12 +87,14 @@ impl FlowgraphFile {
         let shipped = SHIPPED
             .iter()
             .find(|(name, _)| path == Path::new(name) && !path.is_file());
+        let title = title_of(path);
         if let Some((_, toml)) = shipped {
-            return Self::parse(toml);
+            return Self::parse(toml).map(|file| Self { title, ..file });
         }
         let file = Self::parse(&text::read(path)?).with_context(|| path.display().to_string())?;
         Ok(Self {
             path: Some(path.to_owned()),
+            title,
             ..file
         })
     }
@@ -111,49 +123,23 @@ impl FlowgraphFile {
         Ok(Self {
             content,
             path: None,
+            title: "a flowgraph".into(),
         })
     }
 
     /// Runs it to its end, or until it is stopped, and writes its results.
     pub fn run(&self, options: &RunOptions) -> Result<RunReport> {
-        let mut inputs = Inputs::beside(self.path.as_deref());
+        if matches!(self.content, Content::Mbms(_)) && options.gsmtap.is_some() {
+            return Err(WrongCall::because(
+                "MBMS has no GSMTAP; drop --gsmtap, and open a receiver's frames.pcap",
+            ));
+        }
+        let mut job = Job::watched(self.title.clone(), &options.control, options.gsmtap)?;
+        self.path.iter().for_each(|path| job.start_beside(path));
         match &self.content {
-            Content::Gsm(flowgraph) => flowgraph.run(&mut inputs, options),
-            Content::Sidelink(flowgraph) => flowgraph.run(&mut inputs, options),
-            Content::Mbms(flowgraph) => flowgraph.run(&mut inputs, options),
+            Content::Gsm(flowgraph) => flowgraph.run(&mut job, options),
+            Content::Sidelink(flowgraph) => flowgraph.run(&mut job, options),
+            Content::Mbms(flowgraph) => flowgraph.run(&mut job, options),
         }
-    }
-}
-
-/// The files that a run reads, which none of its results may replace.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Inputs {
-    folder: PathBuf,
-    paths: Vec<PathBuf>,
-}
-
-impl Inputs {
-    /// Relative paths start from the folder of the flowgraph file, if there is one.
-    fn beside(flowgraph: Option<&Path>) -> Self {
-        Self {
-            folder: flowgraph
-                .and_then(Path::parent)
-                .map(Path::to_owned)
-                .unwrap_or_default(),
-            paths: flowgraph.into_iter().map(Path::to_owned).collect(),
-        }
-    }
-
-    /// Notes a file as an input, and gives the path to open it by.
-    pub fn add(&mut self, path: &Path) -> PathBuf {
-        let path = self.folder.join(path);
-        self.paths.push(path.clone());
-        path
-    }
-
-    /// Gives `output` back unless it is one of the inputs.
-    pub fn spare(&self, output: PathBuf) -> Result<PathBuf> {
-        crate::io::output::check_not_input(&output, &self.paths)?;
-        Ok(output)
     }
 }

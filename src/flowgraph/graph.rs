@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use std::sync::{Arc, OnceLock};
 
 use anyhow::{Context, Result, anyhow};
-use futuresdr::prelude::{BlockId, BlockRef, Flowgraph, Runtime};
+use futuresdr::prelude::{BlockId, Flowgraph, Runtime};
 use futuresdr::runtime::buffer::slab;
 use futuresdr::runtime::config;
 use futuresdr::runtime::dev::CpuSample;
@@ -15,12 +15,15 @@ use futuresdr::runtime::dev::CpuSample;
 use crate::blocks::{
     Control, MergeBlock, Sink, SinkBlock, Source, SourceBlock, StageBlock, Tee, slab_writer,
 };
+use crate::report::Block;
 use crate::stage::{Merger, Stage};
 
 /// A block's output. It may feed any number of blocks, and must feed one.
 #[derive(Debug)]
 pub struct Port<T> {
     block: BlockId,
+    /// Its place in the graph's list of blocks.
+    place: usize,
     item: PhantomData<T>,
 }
 
@@ -49,6 +52,7 @@ struct Readers {
 pub struct Graph {
     flowgraph: Flowgraph,
     streams: Vec<Readers>,
+    blocks: Vec<Block>,
     /// Set once every block is running. FutureSDR drops a message that reaches a block before
     /// that, and the end of a short stream would be lost with it.
     started: Arc<OnceLock<()>>,
@@ -58,6 +62,7 @@ pub struct Graph {
 /// A flowgraph that has run.
 pub struct Finished {
     flowgraph: Flowgraph,
+    blocks: Vec<Block>,
     control: Control,
 }
 
@@ -72,6 +77,7 @@ impl Graph {
         Self {
             flowgraph: Flowgraph::new(),
             streams: Vec::new(),
+            blocks: Vec::new(),
             started: Arc::default(),
             control: control.clone(),
         }
@@ -84,7 +90,10 @@ impl Graph {
                 .behind(&self.started),
         );
         let take = move |graph: &mut Flowgraph| graph.block_mut(&block).ok()?.take();
-        (port(&block), Handle(Box::new(take)))
+        (
+            self.add::<(), _>(block.into(), S::NAME, &[]),
+            Handle(Box::new(take)),
+        )
     }
 
     /// Passes a stream through a stage.
@@ -99,7 +108,7 @@ impl Graph {
                 slab_writer(),
             ));
         self.connect(input, (block.into(), "input".into()));
-        Ok(port(&block))
+        Ok(self.add(block.into(), S::NAME, &[*input]))
     }
 
     /// Passes several streams through one step.
@@ -111,7 +120,7 @@ impl Graph {
         for (number, input) in inputs.iter().enumerate() {
             self.connect(input, (block.into(), format!("inputs[{number}]")));
         }
-        Ok(port(&block))
+        Ok(self.add(block.into(), M::NAME, inputs))
     }
 
     /// Ends a stream.
@@ -125,8 +134,20 @@ impl Graph {
             slab::Reader::default(),
         ));
         self.connect(input, (block.into(), "input".into()));
+        self.add::<_, ()>(block.into(), S::NAME, &[*input]);
         let take = move |graph: &mut Flowgraph| graph.block_mut(&block).ok()?.take();
         Ok(Handle(Box::new(take)))
+    }
+
+    /// Notes a block for the diagram, and gives its output.
+    fn add<I, O>(&mut self, block: BlockId, name: &'static str, inputs: &[Port<I>]) -> Port<O> {
+        let inputs = inputs.iter().map(|input| input.place).collect();
+        self.blocks.push(Block { name, inputs });
+        Port {
+            block,
+            place: self.blocks.len() - 1,
+            item: PhantomData,
+        }
     }
 
     fn connect<T: CpuSample>(&mut self, from: &Port<T>, to: (BlockId, String)) {
@@ -164,15 +185,9 @@ impl Graph {
         Ok(Finished {
             flowgraph: (running.and_then(|running| running.wait()))
                 .context("the flowgraph failed")?,
+            blocks: self.blocks,
             control: self.control,
         })
-    }
-}
-
-fn port<K: futuresdr::runtime::dev::Kernel, T>(block: &BlockRef<K>) -> Port<T> {
-    Port {
-        block: block.into(),
-        item: PhantomData,
     }
 }
 
@@ -183,6 +198,10 @@ impl Finished {
             Some(taken) => Ok(taken),
             None => self.check().and(Err(anyhow!("an output failed"))),
         }
+    }
+
+    pub(super) fn blocks(&self) -> &[Block] {
+        &self.blocks
     }
 
     /// The first error of a source or sink. Ask after saving what the others gathered.

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::file::Inputs;
+use super::job::Job;
 use crate::blocks::Control;
 use crate::io::speech::{Frame, Speaker};
 
@@ -25,12 +25,12 @@ impl<K: Copy + PartialEq> Player<K> {
     pub fn create(
         path: Option<&Path>,
         live: bool,
-        inputs: &Inputs,
+        job: &Job,
         control: &Control,
     ) -> Result<Option<Self>> {
         let create = |path: &Path| {
             Ok(Self {
-                speaker: Speaker::create(&inputs.spare(path.to_owned())?, live)?,
+                speaker: Speaker::create(&job.output(path.to_owned())?, live)?,
                 playing: None,
                 others: 0,
                 control: control.clone(),

@@ -4,17 +4,17 @@ use std::io::Write;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 use num_complex::Complex32;
 use serde::Deserialize;
 
-use super::file::Inputs;
+use super::job::Job;
 use super::{Finished, Graph, Handle, Hz, Port, RunOptions, WrongCall};
 use crate::blocks::{Airtime, Control, RadioSink, RadioSource};
 use crate::dsp::Mixer;
 use crate::io::radio::{Gain, Need, RadioError, Receiver, Settings, Transmitter, Tuning};
 use crate::io::recording::{Description, Format, RecordingWriter};
-use crate::report::{self, Cause, Heard, InputSummary, RunReport, Summary};
+use crate::report::{self, InputSummary};
 
 /// The uplinks and downlinks of ARFCN 940 to 974.
 const RAILWAY_HZ: [Range<f64>; 2] = [873.1e6..880.1e6, 918.1e6..925.1e6];
@@ -62,31 +62,6 @@ impl RadioTable {
 /// Goes to standard error whoever runs the flowgraph: a radio is never in use unannounced.
 pub(super) fn announce(line: impl std::fmt::Display) {
     let _ = writeln!(std::io::stderr(), "{line}");
-}
-
-/// Adds a receiver's summary to a report, with its radio's faults. A lost radio fails the run.
-pub(super) fn add_heard(
-    report: &mut RunReport,
-    (name, folder): (String, PathBuf),
-    summary: Summary,
-    control: &Control,
-) {
-    let faults = summary
-        .input
-        .iter()
-        .flat_map(|input| input.notes.iter().skip(1));
-    report
-        .notes
-        .extend(faults.map(|note| format!("{name}: {note}")));
-    if summary.verdict.cause == Cause::RadioLost {
-        control.fail(anyhow!("{name}: {}", summary.verdict.text));
-    }
-    report.heard.push(Heard {
-        name,
-        folder,
-        start: 0.0,
-        summary,
-    });
 }
 
 /// A transmitting radio that is set, and still off.
@@ -200,7 +175,7 @@ impl Tuner {
         need: Need,
         seconds: Option<f64>,
         folder: &Path,
-        inputs: &Inputs,
+        job: &Job,
     ) -> Result<Self> {
         if seconds.is_some_and(|seconds| seconds.is_nan() || seconds <= 0.0) {
             return Err(WrongCall::because(
@@ -209,7 +184,7 @@ impl Tuner {
         }
         let receiver = Receiver::open(&table.settings(), &table.need(need))?;
         let record =
-            |path: &PathBuf| record(&folder.join(path), table.format, receiver.tuning(), inputs);
+            |path: &PathBuf| record(&folder.join(path), table.format, receiver.tuning(), job);
         Ok(Self {
             recording: table.record.as_ref().map(record).transpose()?,
             receiver,
@@ -261,7 +236,7 @@ fn record(
     path: &Path,
     format: Option<Format>,
     tuning: &Tuning,
-    inputs: &Inputs,
+    job: &Job,
 ) -> Result<RecordingWriter> {
     let path = match path.extension().is_some() || path == Path::new("-") {
         true => path.to_owned(),
@@ -277,7 +252,7 @@ fn record(
         ));
     }
     for file in RecordingWriter::files(&path) {
-        inputs.spare(file)?;
+        job.output(file)?;
     }
     let description = Description {
         rate: tuning.rate,

@@ -6,48 +6,89 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use super::file::Inputs;
+use super::job::Job;
+use crate::blocks::{Control, Status};
 use crate::io::output::OutputFile;
 use crate::io::pcap::Capture;
-use crate::io::speech::CallWriter;
+use crate::io::speech::{CallWriter, Frame};
 use crate::report::Summary;
 
+/// The folder for what a flowgraph sent, beside those of its receivers.
+pub(super) const SENT: &str = "sent";
 const SUMMARY: &str = "summary.json";
 
 /// frames.pcap, summary.json, and a pair of speech files for each `K`. All appear at `finish`.
 pub(crate) struct Results<K> {
     folder: PathBuf,
-    inputs: Inputs,
+    job: Job,
     pub capture: Capture,
     speech: HashMap<K, (String, CallWriter)>,
+    /// Only the receiver that is watched has one.
+    control: Option<Control>,
 }
 
-pub(super) fn create_folder(folder: &Path) -> Result<()> {
+pub(crate) fn create_folder(folder: &Path) -> Result<()> {
     std::fs::create_dir_all(folder)
         .with_context(|| format!("cannot make the folder {}", folder.display()))
 }
 
+/// Writes speech frames as a `.gsm` file.
+pub(super) fn save_speech(
+    path: PathBuf,
+    mut frames: impl Iterator<Item = Frame>,
+    job: &Job,
+) -> Result<()> {
+    let mut file = OutputFile::create(&job.output(path)?)?;
+    frames.try_for_each(|frame| file.append(&frame))?;
+    Ok(file.finish()?)
+}
+
 impl<K: Eq + Hash> Results<K> {
-    pub fn create(folder: &Path, inputs: &Inputs) -> Result<Self> {
+    pub fn create(folder: &Path, job: &Job) -> Result<Self> {
         create_folder(folder)?;
-        inputs.spare(folder.join(SUMMARY))?;
-        Ok(Self {
+        job.output(folder.join(SUMMARY))?;
+        let capture = Capture::create(&job.output(folder.join("frames.pcap"))?)?;
+        let (control, feed) = job
+            .take_watch()
+            .map(|watch| (watch.control, watch.feed))
+            .unzip();
+        let results = Self {
             folder: folder.to_owned(),
-            capture: Capture::create(&inputs.spare(folder.join("frames.pcap"))?)?,
-            inputs: inputs.clone(),
+            capture: capture.with_feed(feed.flatten()),
+            job: job.clone(),
             speech: HashMap::new(),
-        })
+            control,
+        };
+        results.show(&Status::default());
+        Ok(results)
+    }
+
+    pub fn show(&self, status: &Status) {
+        self.control.iter().for_each(|control| control.show(status));
+    }
+
+    /// Adds `missing` frames and then good ones to the speech of `key`.
+    pub fn speak(
+        &mut self,
+        key: K,
+        stem: impl Fn() -> String,
+        missing: u64,
+        frames: &[Frame],
+    ) -> Result<()> {
+        let writer = self.writer(key, stem)?;
+        writer.lost(missing)?;
+        Ok(frames.iter().try_for_each(|frame| writer.good(frame))?)
     }
 
     /// The speech files of `key`. New ones are named `stem`, with a number if that is taken.
-    pub fn speech(&mut self, key: K, stem: impl Fn() -> String) -> Result<&mut CallWriter> {
+    fn writer(&mut self, key: K, stem: impl Fn() -> String) -> Result<&mut CallWriter> {
         if !self.speech.contains_key(&key) {
             let taken = |name: &String| self.speech.values().any(|(other, _)| other == name);
             let mut names =
                 std::iter::once(stem()).chain((2..).map(|number| format!("{}-{number}", stem())));
             let name = names.find(|name| !taken(name)).unwrap_or_default();
             for file in file_names(&name) {
-                self.inputs.spare(self.folder.join(file))?;
+                self.job.output(self.folder.join(file))?;
             }
             let writer = CallWriter::create(&self.folder, &name)?;
             return Ok(&mut self.speech.entry(key).or_insert((name, writer)).1);
@@ -73,7 +114,7 @@ impl<K: Eq + Hash> Results<K> {
             .into_iter()
             .filter(|name| !ours.contains(name));
         let stale: Vec<PathBuf> = stale
-            .filter_map(|name| self.inputs.spare(self.folder.join(name)).ok())
+            .filter_map(|name| self.job.output(self.folder.join(name)).ok())
             .collect();
         for (_, writer) in self.speech.into_values() {
             writer.finish()?;

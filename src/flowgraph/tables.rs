@@ -7,7 +7,7 @@ use anyhow::Result;
 use num_complex::Complex32;
 use serde::de::{self, Deserialize, Deserializer};
 
-use super::file::Inputs;
+use super::job::Job;
 use super::{Graph, Port, WrongCall};
 use crate::dsp::{Channel, ChannelModel, Excerpt, Signal};
 use crate::io::recording::{Description, Format, RecordingWriter};
@@ -74,12 +74,12 @@ impl OutputTable {
         folder: Option<&Path>,
         signal: Signal,
         text: String,
-        inputs: &Inputs,
+        job: &Job,
     ) -> Result<RecordingWriter> {
         let folder = folder.filter(|_| self.file != Path::new("-"));
         let path = folder.map_or(self.file.clone(), |folder| folder.join(&self.file));
         for file in RecordingWriter::files(&path) {
-            inputs.spare(file)?;
+            job.output(file)?;
         }
         let description = Description {
             rate: signal.rate,
@@ -187,7 +187,7 @@ impl ReceiverTable {
             Err(
                 "needs a name of up to 100 letters, digits, spaces, - and _, since that names its folder",
             )
-        } else if self.name.eq_ignore_ascii_case("sent") {
+        } else if self.name.eq_ignore_ascii_case(super::results::SENT) {
             Err("has the name of the folder for what was sent; rename it")
         } else if self.keys.is_some() && self.card.is_some() {
             Err("has both `keys` and `card`; keep one")

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::signalling::CallInfo;
 use super::{CellId, Ciphering, Link, Message, Time};
 use crate::cipher::A5;
+use crate::dsp::{Complex32, Spectrogram};
 use crate::keys::{CellGlobalCount, Cgi, VstkRand};
 
 /// Whether a receiver can follow a notified call, and if not, why.
@@ -51,6 +52,10 @@ pub struct AccessBurst {
 pub enum Event {
     /// There were no samples, or all were the same.
     Silence,
+    /// The band, at the end.
+    Spectrum(Arc<Spectrogram>),
+    /// Equalised symbols from all over the stream, at its end.
+    Symbols(Vec<Complex32>),
     /// Tones came in the rhythm of an FCCH, whether or not an SCH decoded.
     FcchHeard,
     /// An SCH of a new cell decoded.
@@ -166,9 +171,17 @@ pub enum Event {
 impl Event {
     /// A line of a timeline, with the name of the key that a link has at some time.
     pub(crate) fn happened(frame: i64, text: String, under: Option<(&Link, Time)>) -> Self {
-        let key = under.map(|(link, time)| match &link.ciphering {
+        let key = under.map(|(link, time)| link.key_name(time));
+        Self::Happened { frame, text, key }
+    }
+}
+
+impl Link {
+    /// What a report calls its key at some time.
+    pub(crate) fn key_name(&self, time: Time) -> String {
+        match &self.ciphering {
             Ciphering::Clear => "clear".into(),
-            Ciphering::Dedicated(cipher) if link.call.is_some() => {
+            Ciphering::Dedicated(cipher) if self.call.is_some() => {
                 format!("{} V_Kc, never renewed", cipher.algorithm())
             }
             Ciphering::Dedicated(cipher) => format!("{} Kc", cipher.algorithm()),
@@ -181,7 +194,6 @@ impl Event {
                 let (ci, count) = (cgi.ci(), time.cell_global_count(*first_count));
                 format!("{a5} V_Kc, cell {ci}, count {count}")
             }
-        });
-        Self::Happened { frame, text, key }
+        }
     }
 }

@@ -38,7 +38,7 @@ pub use burst::BurstBits;
 pub use modem::{CarrierFrame, Modulator, RateError, TdmaFrame};
 pub use time::{FRAME_RATE, FRAME_SYMBOLS, FrameNumber, SYMBOL_RATE, Time};
 
-pub(crate) use band::carriers_between;
+pub(crate) use band::{arfcn_beside, carriers_between};
 pub(crate) use ciphering::{Ciphering, XorKeystream};
 pub(crate) use event::{Access, AccessBurst, Event};
 pub(crate) use hopping::Carriers;

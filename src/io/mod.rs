@@ -1,6 +1,7 @@
 //! Files of samples and of speech.
 
 mod error;
+pub(crate) mod feed;
 mod input;
 pub(crate) mod output;
 pub(crate) mod pcap;

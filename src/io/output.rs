@@ -1,7 +1,7 @@
 //! Output files that replace an earlier result whole or not at all.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, ErrorKind, Seek, SeekFrom, Write};
+use std::io::{self, BufWriter, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
@@ -12,6 +12,7 @@ use super::error::unfit;
 /// A buffered file under a temporary name, which [`finish`](Self::finish) renames and a drop removes.
 ///
 /// A device, a FIFO or `-` for standard output is written directly. Nothing is synced to disk.
+/// A key file is never replaced.
 pub struct OutputFile {
     path: PathBuf,
     sink: Sink,
@@ -121,6 +122,11 @@ impl Sink {
             Some(old) if old.permissions().readonly() => {
                 return Err(unfit("this file is write-protected; choose another name"));
             }
+            Some(_) if holds_keys(path) => {
+                return Err(unfit(
+                    "this would overwrite a key file; choose another name",
+                ));
+            }
             _ => {}
         }
 
@@ -157,6 +163,22 @@ impl Sink {
             Self::Direct(writer) => writer,
         }
     }
+}
+
+/// Whether a file has a key file's tables or a private key. It need not be free of mistakes.
+fn holds_keys(path: &Path) -> bool {
+    let mut start = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(256).read_to_end(&mut start));
+    // Samples and speech are told by their first octets. UTF-16 has zeros.
+    let is_text = read.is_ok() && !start.iter().any(|octet| matches!(octet, 1..=8 | 14..=25));
+    let is_of_keys = |line: &str| {
+        let line = line.replace([' ', '\t'], "");
+        ["[[group]]", "[[prose]]", "[[usim]]"]
+            .iter()
+            .any(|table| line.starts_with(table))
+            || (line.starts_with("-----BEGIN") && line.contains("PRIVATEKEY"))
+    };
+    is_text && crate::text::read(path).is_ok_and(|text| text.lines().any(is_of_keys))
 }
 
 /// Refuses an output that is one of the inputs, under any name or link.

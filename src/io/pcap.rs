@@ -5,15 +5,20 @@ use std::net::{Ipv4Addr, SocketAddrV4};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use etherparse::PacketBuilder;
 use pcap_file::DataLink;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriteError, PcapWriter};
 
 use super::FileError;
 use super::error::unfit;
+use super::feed::Feed;
 use super::output::OutputFile;
 
 /// The UDP port that IANA gives GSMTAP.
 pub const GSMTAP_PORT: u16 = 4729;
+
+/// Wireshark knows its LTE framings by their first octets, on any port.
+const FRAMING_ADDRESS: SocketAddrV4 = SocketAddrV4::new(Ipv4Addr::LOCALHOST, 9999);
 
 pub(super) const GSMTAP_UPLINK: u16 = 0x4000;
 
@@ -91,6 +96,7 @@ impl Gsmtap {
 pub struct Capture {
     path: PathBuf,
     writer: PcapWriter<OutputFile>,
+    feed: Option<Feed>,
 }
 
 impl Capture {
@@ -105,7 +111,13 @@ impl Capture {
         Ok(Self {
             path: path.to_owned(),
             writer,
+            feed: None,
         })
+    }
+
+    /// GSM frames and LTE transport blocks also go to `feed`.
+    pub(crate) fn with_feed(self, feed: Option<Feed>) -> Self {
+        Self { feed, ..self }
     }
 
     /// Adds an IPv4 or IPv6 packet as it is.
@@ -126,33 +138,16 @@ impl Capture {
         destination: SocketAddrV4,
         payload: &[u8],
     ) -> Result<(), FileError> {
-        let Ok(len) = u16::try_from(28 + payload.len()) else {
-            return Err(FileError::new(
-                &self.path,
-                unfit("a UDP datagram holds at most 65507 octets"),
-            ));
-        };
-        let mut packet = Vec::with_capacity(len.into());
-        // No options, do not fragment, 64 hops, UDP.
-        packet.extend(
-            [0x4500, len, 0, 0x4000, 0x4011, 0]
-                .into_iter()
-                .flat_map(u16::to_be_bytes),
-        );
-        packet.extend(
-            [source, destination]
-                .into_iter()
-                .flat_map(|end| end.ip().octets()),
-        );
-        let checksum = checksum(&packet);
-        packet[10..12].copy_from_slice(&checksum.to_be_bytes());
-        // Over IPv4, a UDP checksum of 0 means that there is none.
-        packet.extend(
-            [source.port(), destination.port(), len - 20, 0]
-                .into_iter()
-                .flat_map(u16::to_be_bytes),
-        );
-        packet.extend(payload);
+        let mut packet = Vec::new();
+        PacketBuilder::ipv4(source.ip().octets(), destination.ip().octets(), 64)
+            .udp(source.port(), destination.port())
+            .write_to_vec(&mut packet, payload)
+            .map_err(|_| {
+                FileError::new(
+                    &self.path,
+                    unfit("a UDP datagram holds at most 65507 octets"),
+                )
+            })?;
         self.ip(time, &packet)
     }
 
@@ -164,21 +159,39 @@ impl Capture {
         frame: &[u8],
     ) -> Result<(), FileError> {
         let address = SocketAddrV4::new(Ipv4Addr::LOCALHOST, GSMTAP_PORT);
-        self.udp(time, address, address, &[&header.header(), frame].concat())
+        let datagram = [&header.header(), frame].concat();
+        self.feed.iter().for_each(|feed| feed.send(&datagram));
+        self.udp(time, address, address, &datagram)
+    }
+
+    /// Adds an LTE transport block after its context, in Wireshark's framing.
+    pub(crate) fn mac_lte(&mut self, time: Duration, framed: &[u8]) -> Result<(), FileError> {
+        if let Some(feed) = &self.feed {
+            // Version 2, four words long, of type LTE_MAC_FRAMED, whose other fields are not read.
+            feed.send(&[&[2, 4, 0x0f][..], &[0; 13], framed].concat());
+        }
+        self.udp(
+            time,
+            FRAMING_ADDRESS,
+            FRAMING_ADDRESS,
+            &[b"mac-lte", framed].concat(),
+        )
+    }
+
+    /// Adds an LTE RLC PDU in the same way.
+    pub(crate) fn rlc_lte(&mut self, time: Duration, framed: &[u8]) -> Result<(), FileError> {
+        self.udp(
+            time,
+            FRAMING_ADDRESS,
+            FRAMING_ADDRESS,
+            &[b"rlc-lte", framed].concat(),
+        )
     }
 
     /// Completes the file.
     pub fn finish(self) -> Result<(), FileError> {
         self.writer.into_inner().finish()
     }
-}
-
-/// RFC 1071.
-fn checksum(header: &[u8]) -> u16 {
-    !header.as_chunks().0.iter().fold(0_u16, |sum, &word| {
-        let (sum, carry) = sum.overflowing_add(u16::from_be_bytes(word));
-        sum + u16::from(carry)
-    })
 }
 
 fn file_error(path: &Path, error: PcapWriteError) -> FileError {

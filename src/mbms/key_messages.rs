@@ -1,9 +1,11 @@
 //! How MBMS fills in a MIKEY message (draft TS 33.246 clauses 6.4.1 to 6.4.4).
 
+use std::fmt;
+
 use super::srtp::Policy;
 use super::{KeyGroupId, MskName, MtkName};
 use crate::keys::SessionKey;
-use crate::mikey::{Error, Item, Message};
+use crate::mikey::{Error, Item, Message, Received};
 
 /// The data types of clause 6.4.1.
 const MSK_DELIVERY: u8 = 7;
@@ -76,6 +78,53 @@ pub(super) fn mtk_names(message: &Message) -> Result<(KeyGroupId, MtkName), Erro
     let group = key_group(message, MTK_DELIVERY)?;
     let [msk, id] = [key_id(message, MSK_ID)?, key_id(message, MTK_ID)?].map(u16::from_be_bytes);
     Ok((group, MtkName { msk, id }))
+}
+
+/// What a MIKEY message says in clear about the key that it carries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Delivery {
+    Msk(MskName),
+    Mtk(KeyGroupId, MtkName),
+    /// A UE's answer to an MSK message.
+    Verification,
+}
+
+impl Delivery {
+    pub fn of(datagram: &[u8]) -> Option<Self> {
+        let Received {
+            message, key_data, ..
+        } = Received::parse(datagram).ok()?;
+        match (key_data, msk_names(&message), mtk_names(&message)) {
+            (None, ..) => Some(Self::Verification),
+            (_, Ok((_, msk)), _) => Some(Self::Msk(msk)),
+            (_, _, mtk) => mtk.ok().map(|(group, mtk)| Self::Mtk(group, mtk)),
+        }
+    }
+
+    pub fn is_of_a_key(self) -> bool {
+        !matches!(self, Self::Verification | Self::Msk(MskName { id: 0, .. }))
+    }
+}
+
+impl fmt::Display for Delivery {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Msk(MskName { group, id: 0 }) => {
+                write!(f, "Key group {}: ask for the current MSK", group.id)
+            }
+            Self::Msk(MskName { group, id }) => write!(
+                f,
+                "Key group {}: MSK {id}, to this listener alone",
+                group.id
+            ),
+            Self::Mtk(group, MtkName { msk, id }) => write!(
+                f,
+                "Key group {}: MTK {id} under MSK {msk}, to all",
+                group.id
+            ),
+            Self::Verification => f.write_str("The listener confirms an MSK"),
+        }
+    }
 }
 
 fn key_group(message: &Message, data_type: u8) -> Result<KeyGroupId, Error> {

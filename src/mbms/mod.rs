@@ -21,4 +21,5 @@ mod ua;
 pub(crate) mod ue;
 
 pub(crate) use ids::{KeyGroupId, MskName, MtkName};
+pub(crate) use key_messages::Delivery;
 pub(crate) use ua::{Method, ServiceInfo};

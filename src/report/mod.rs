@@ -3,18 +3,22 @@
 mod audit;
 mod curve;
 pub(crate) mod gsm;
-mod mbms;
+pub(crate) mod mbms;
+mod page;
 mod radio;
 mod run;
 pub(crate) mod sidelink;
 mod summary;
 mod text;
 mod timeline;
+mod topology;
+pub(crate) mod trace;
 mod verdict;
 
 pub(crate) use audit::Audit;
 pub(crate) use curve::{Curve, Point};
 pub use mbms::ServiceSummary;
+pub(crate) use page::Page;
 pub(crate) use radio::transmission;
 pub use run::{Heard, RunReport, Sent};
 pub use sidelink::{BearerSummary, PtkUse, SciSummary, SidelinkSummary};
@@ -23,6 +27,7 @@ pub use summary::{
 };
 pub(crate) use text::count;
 pub use timeline::Moment;
+pub(crate) use topology::Block;
 pub use verdict::{Cause, Verdict};
 
 pub use crate::io::radio::RxCounts as RadioCounts;

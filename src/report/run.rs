@@ -21,6 +21,21 @@ pub struct Sent {
     pub frames: u64,
 }
 
+impl Display for Sent {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let Self {
+            reference,
+            description,
+            frames,
+        } = self;
+        let (seconds, frames) = (*frames as f64 / SPEECH_RATE, count(*frames, "speech frame"));
+        write!(
+            f,
+            "Sent call {reference} ({description}): {frames}, {seconds:.1} s."
+        )
+    }
+}
+
 /// What one receiver heard.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -33,6 +48,17 @@ pub struct Heard {
     pub start: f64,
     /// What it found.
     pub summary: Summary,
+}
+
+impl Heard {
+    pub(crate) fn new(name: String, folder: PathBuf, start: f64, summary: Summary) -> Self {
+        Self {
+            name,
+            folder,
+            start,
+            summary,
+        }
+    }
 }
 
 /// The result of a flowgraph.
@@ -88,7 +114,7 @@ impl RunReport {
         )
     }
 
-    fn frames_sent(&self) -> u64 {
+    pub(super) fn frames_sent(&self) -> u64 {
         self.sent.iter().map(|sent| sent.frames).sum()
     }
 }
@@ -96,19 +122,9 @@ impl RunReport {
 impl Display for RunReport {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         timeline::write(f, &self.timeline)?;
-        for Sent {
-            reference,
-            description,
-            frames,
-        } in &self.sent
-        {
-            let seconds = *frames as f64 / SPEECH_RATE;
-            let frames = count(*frames, "speech frame");
-            writeln!(
-                f,
-                "Sent call {reference} ({description}): {frames}, {seconds:.1} s."
-            )?;
-        }
+        self.sent
+            .iter()
+            .try_for_each(|sent| writeln!(f, "{sent}"))?;
         self.notes
             .iter()
             .try_for_each(|note| writeln!(f, "{note}"))?;

@@ -1,7 +1,10 @@
 //! summary.json: what one receiver found. Fields may be added, and none is ever a secret.
 
+use std::sync::Arc;
+
 use serde::Serialize;
 
+use super::trace::Trace;
 use super::{BearerSummary, ServiceSummary, SidelinkSummary, Verdict};
 use crate::io::recording::Recording;
 
@@ -31,6 +34,8 @@ pub struct Summary {
     pub calls: Vec<CallSummary>,
     /// The frames in frames.pcap.
     pub signalling_frames: u64,
+    #[serde(skip)]
+    pub(crate) trace: Arc<Trace>,
 }
 
 impl Summary {

@@ -27,6 +27,14 @@ impl Moment {
             key,
         }
     }
+
+    /// What happened, and under which key.
+    pub(super) fn words(&self) -> String {
+        match &self.key {
+            Some(key) => format!("{}  [{key}]", self.what),
+            None => self.what.clone(),
+        }
+    }
 }
 
 pub(super) fn write(f: &mut Formatter<'_>, timeline: &[Moment]) -> fmt::Result {
@@ -34,16 +42,8 @@ pub(super) fn write(f: &mut Formatter<'_>, timeline: &[Moment]) -> fmt::Result {
     let Some(width) = names.max() else {
         return Ok(());
     };
-    for Moment {
-        seconds,
-        who,
-        what,
-        key,
-    } in timeline
-    {
-        write!(f, "{seconds:6.2} s  {who:width$}  {what}")?;
-        key.iter().try_for_each(|key| write!(f, "  [{key}]"))?;
-        writeln!(f)?;
+    for moment @ Moment { seconds, who, .. } in timeline {
+        writeln!(f, "{seconds:6.2} s  {who:width$}  {}", moment.words())?;
     }
     writeln!(f)
 }

@@ -51,7 +51,7 @@ impl<T> Default for Period<T> {
 /// What a receiver finds. Each layer passes on what it is given, and adds what it makes of it.
 ///
 /// Times are those of the transport block, in seconds from the first sample.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Event {
     /// An SCI whose CRC holds. Its blocks follow.
@@ -59,12 +59,19 @@ pub enum Event {
     /// A transport block whose CRC holds.
     Block(phy::TransportBlock),
     /// A transport block that was sent and could not be decoded.
-    #[default]
-    Failed,
+    Failed(f64),
     /// The last block, which is not a MAC PDU of the SL-SCH.
     NotMac(Vec<u8>),
     /// An RLC PDU from the last block.
     Rlc(f64, Address, Vec<u8>),
     /// A PDCP PDU that the last RLC PDU completes.
     Packet(f64, Packet),
+    /// The signal, at the end.
+    Picture(std::sync::Arc<phy::Picture>),
+}
+
+impl Default for Event {
+    fn default() -> Self {
+        Self::Failed(0.0)
+    }
 }

@@ -11,6 +11,7 @@ use crate::keys::{GroupId, GroupInfo, KeyEditor, KeyError, Member, Service};
 
 /// Writes members' files, each with the keys of that member's groups and no others.
 #[derive(clap::Args)]
+#[command(after_help = "Example: groupwave keys issue ann bob --group 299")]
 pub(super) struct Issue {
     /// The members. [default: all]
     #[arg(value_name = "NAME")]
@@ -24,6 +25,7 @@ pub(super) struct Issue {
 
 /// Takes a member out, replaces the keys that it knew, and writes new files for the rest.
 #[derive(clap::Args)]
+#[command(after_help = "Example: groupwave keys exclude bob")]
 pub(super) struct Exclude {
     /// The member.
     #[arg(value_name = "NAME")]

@@ -34,6 +34,7 @@ pub(super) struct Keys {
 #[derive(clap::Subcommand)]
 enum Action {
     /// Makes a group with two random keys, and the file if there is none.
+    #[command(after_help = "Example: groupwave keys new --group 299 --a5 3")]
     New {
         #[command(flatten)]
         group: GroupChoice,
@@ -42,8 +43,10 @@ enum Action {
         a5: A5,
     },
     /// Lists the groups, keys, calls left and members, without secrets.
+    #[command(after_help = "Example: groupwave keys list --keys keys.toml")]
     List,
     /// Adds a key that a group lacks. A key from elsewhere may start a group, or the file.
+    #[command(after_help = "Example: groupwave keys add --group 299 --vk-id 1")]
     Add {
         #[command(flatten)]
         group: GroupChoice,
@@ -57,6 +60,7 @@ enum Action {
         key: GivenKey,
     },
     /// Replaces a key. Calls that were recorded under the old one can no longer be decoded.
+    #[command(after_help = "Example: groupwave keys replace --group 299 --vk-id 0")]
     Replace {
         #[command(flatten)]
         group: GroupChoice,

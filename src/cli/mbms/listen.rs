@@ -10,7 +10,7 @@ use crate::cli::radio::RadioFlags;
 use crate::cli::session::{ignore_stray_config, stop_on_ctrl_c};
 use crate::cli::{Status, print};
 use crate::flowgraph::mbms::{Air, ListenOptions, listen};
-use crate::flowgraph::{Hz, Inputs, RadioTable, WrongCall};
+use crate::flowgraph::{Hz, Job, RadioTable, WrongCall};
 use crate::io::recording::Format;
 use crate::keys::store::Store;
 use crate::server::mbms::Client;
@@ -86,11 +86,11 @@ impl Listen {
             true => Client::offline(&subscriber.usim()?, &Store::durable(), services)?,
             false => self.membership.join()?,
         };
-        let mut inputs = Inputs::default();
-        inputs.add(&subscriber.keys);
+        let mut job = Job::default();
+        job.input(&subscriber.keys);
         let options = ListenOptions {
             out: &self.out,
-            inputs,
+            job,
             air: self
                 .recording
                 .map(|path| Air::Recording {

@@ -11,7 +11,7 @@ use crate::cli::serve::{self, Watch};
 use crate::cli::session::{ignore_stray_config, stop_on_ctrl_c};
 use crate::flowgraph::mbms::{Carrier, Outlet, transmit};
 use crate::flowgraph::sidelink::CarrierTable;
-use crate::flowgraph::{Hz, Inputs, OutputTable, RunOptions, WrongCall};
+use crate::flowgraph::{Hz, Job, OutputTable, RunOptions, WrongCall};
 use crate::io::recording::Format;
 use crate::keys::store::Store;
 use crate::keys::{Gba, KeyEditor, KeyFile, Usim};
@@ -117,13 +117,13 @@ impl Serve {
         ignore_stray_config();
         let (mut config, keys) = Config::read(&self.config)?;
         let files = vec![self.config.clone(), config.keys.clone()];
-        let mut inputs = Inputs::default();
-        files.iter().for_each(|path| _ = inputs.add(path));
+        let mut job = Job::default();
+        files.iter().for_each(|path| _ = job.input(path));
         config
             .services
             .iter_mut()
             .flat_map(|service| service.paths_mut())
-            .for_each(|path| _ = inputs.add(path));
+            .for_each(|path| _ = job.input(path));
         let (control, log, watch) = (stop_on_ctrl_c(), serve::log(), Watch::new(files));
 
         let outlet = self.out.map(|file| {
@@ -178,7 +178,7 @@ impl Serve {
             watch.run(&control, &log, || server.check(), reload)
         };
         match sidelink {
-            Some((carrier, outlet)) => transmit(&carrier, &outlet, &inputs, &options, serve),
+            Some((carrier, outlet)) => transmit(&carrier, &outlet, &job, &options, serve),
             None => udp.map_or(Ok(()), serve),
         }
     }

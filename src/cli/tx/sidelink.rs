@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::{DEFAULT_GROUP, Status, Tx};
 use crate::cipher::Eea;
 use crate::flowgraph::sidelink::{CallTable, CarrierTable, SidelinkFlowgraph};
-use crate::flowgraph::{Inputs, WrongCall};
+use crate::flowgraph::{Job, WrongCall};
 use crate::keys::{KeyFile, Layer2Id};
 
 #[derive(Default, PartialEq, clap::Args)]
@@ -82,7 +82,7 @@ impl Tx {
             radio: self.radio_table()?,
             ..SidelinkFlowgraph::default()
         };
-        self.send(|options| flowgraph.run(&mut Inputs::default(), options))
+        self.send(|options| flowgraph.run(&mut Job::default(), options))
     }
 
     /// One group or more.

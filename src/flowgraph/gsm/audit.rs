@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use super::chains::{decoder, demodulator};
-use super::decode::{DecodeOptions, Probe};
+use super::decode::Probe;
 use crate::blocks::{BurstFileSource, Sink};
-use crate::flowgraph::{Graph, WrongCall};
+use crate::flowgraph::{DecodeOptions, Graph, WrongCall};
 use crate::gsm::mobile::Follower;
 use crate::gsm::{Item, Message};
 use crate::io::recording::{Format, Recording, RecordingWriter};

@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use crate::cipher::{A5, HYPERFRAME};
 use crate::flowgraph::WrongCall;
-use crate::flowgraph::file::Inputs;
+use crate::flowgraph::job::Job;
 use crate::gsm::network::{Call, Cell, Notice};
 use crate::gsm::signalling::CallId;
 use crate::gsm::{Band, Carriers, FrameNumber};
@@ -138,14 +138,14 @@ impl CallTable {
             .transpose()
     }
 
-    fn call(&self, service: Service, timeslot: u8, inputs: &mut Inputs) -> Result<Call> {
+    fn call(&self, service: Service, timeslot: u8, job: &mut Job) -> Result<Call> {
         let group = self.group()?;
         let reference = valid!(
             Call::reference(self.area, group),
             "the area and the group {group} have more than 8 digits together; shorten the area"
         );
         let speech: Arc<[_]> = match &self.speech {
-            Some(path) => speech::read_speech(&inputs.add(path))?.into(),
+            Some(path) => speech::read_speech(&job.input(path))?.into(),
             None => speech::demonstration().into(),
         };
         let mut call = Call::new(CallId { reference, service }, timeslot, speech);
@@ -214,7 +214,7 @@ impl NetworkKeys {
     }
 
     /// The calls, still without keys. Those that name no timeslot take the first that is free.
-    pub fn calls(&self, tables: &[CallTable], inputs: &mut Inputs) -> Result<Vec<Call>> {
+    pub fn calls(&self, tables: &[CallTable], job: &mut Job) -> Result<Vec<Call>> {
         let named = |slot: &u8| tables.iter().any(|table| table.timeslot == Some(*slot));
         let mut free = (1..=7).filter(|slot| !named(slot));
         let call = |table: &CallTable| {
@@ -223,7 +223,7 @@ impl NetworkKeys {
                 "a cell sends 1 to 7 calls, not {}",
                 tables.len()
             );
-            table.call(self.service(table)?, timeslot, inputs)
+            table.call(self.service(table)?, timeslot, job)
         };
         tables.iter().map(call).collect()
     }

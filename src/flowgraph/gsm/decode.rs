@@ -1,67 +1,35 @@
 //! Decodes a recording.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::Result;
 use num_complex::Complex32;
 
 use super::chains::{decoder, demodulator_with};
-use super::listener::Listener;
-use crate::blocks::{BurstFileSource, Control};
-use crate::cipher::A5Cipher;
-use crate::flowgraph::file::Inputs;
-use crate::flowgraph::player::Player;
-use crate::flowgraph::{Graph, WrongCall};
-use crate::gsm::mobile::Follower;
+use super::station::Ear;
+use crate::blocks::BurstFileSource;
+use crate::flowgraph::receive::Rx;
+use crate::flowgraph::station::Ending;
+use crate::flowgraph::{DecodeOptions, Graph, WrongCall};
 use crate::gsm::modem::{UplinkReader, estimate_rate};
 use crate::io::recording::{Format, Recording};
-use crate::keys::{Card, KeyFile};
 use crate::report::{CellSummary, InputSummary, Summary, Verdict};
 
 /// Samples at the start of a recording on which its rate is tested: two FCCHs at 20 MS/s.
 pub(super) const PROBE: usize = 2_400_000;
 
-/// How to decode a recording. The default needs a recording that describes itself, and no keys.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct DecodeOptions {
-    /// Samples a second, in place of what the recording says.
-    pub rate: Option<f64>,
-    /// The format of the samples, where no header gives it.
-    pub format: Option<Format>,
-    /// The frequency at the centre, in place of what the recording says.
-    pub centre_hz: Option<f64>,
-    /// A key file.
-    pub keys: Option<PathBuf>,
-    /// The cipher of a dedicated channel.
-    pub kc: Option<A5Cipher>,
-    /// A recording of the uplink that began at the same instant, in the same format and at the same
-    /// rate, one duplex distance below.
-    pub uplink: Option<PathBuf>,
-    /// Where one call's speech also goes as it is decoded, as WAV; `-` is standard output.
-    pub play: Option<PathBuf>,
-    /// Stops the work, and shows its progress.
-    pub control: Control,
-}
-
-/// Decodes a GSM recording, or standard input as `-`, into the folder `out`.
-///
-/// That nothing decoded is no error: the summary's verdict says why.
-pub fn decode(path: &Path, out: &Path, options: &DecodeOptions) -> Result<Summary> {
-    let mut inputs = Inputs::default();
-    let keys = options
-        .keys
-        .as_ref()
-        .map(|keys| KeyFile::read(&inputs.add(keys)))
-        .transpose()?;
-    let mut recording = Recording::open(&inputs.add(path), options.format)?;
-    let info = recording.info().clone();
+pub(in crate::flowgraph) fn decode(
+    mut rx: Rx,
+    path: &Path,
+    mut recording: Recording,
+) -> Result<Summary> {
+    let (options, info) = (rx.options, recording.info().clone());
     let centre_hz = options.centre_hz.or(info.centre_hz);
-    let follower = Follower::new(Card::new(&keys.unwrap_or_default()));
-    let follower = follower.with_kc(options.kc.clone()).with_centre(centre_hz);
-    let open = |path: &PathBuf| Recording::open(&inputs.add(path), options.format);
-    let uplink = options.uplink.as_ref().map(open).transpose()?;
-    let follower = follower.with_uplink(uplink.is_some());
+    let uplink = options
+        .uplink
+        .as_ref()
+        .map(|path| rx.open(path))
+        .transpose()?;
     if (uplink.as_ref())
         .is_some_and(|uplink| [info.format, uplink.info().format].contains(&Format::Bursts))
     {
@@ -69,36 +37,31 @@ pub fn decode(path: &Path, out: &Path, options: &DecodeOptions) -> Result<Summar
             "the uplink is read from samples, beside samples of the downlink; neither can be bursts",
         ));
     }
-    let describe = |recording: &Recording, rate| InputSummary {
-        centre_hz,
-        ..InputSummary::new(recording, rate)
-    };
-    options.control.expect(info.samples.unwrap_or(0));
     let mut graph = Graph::new(&options.control);
-    let listener = || -> Result<Listener> {
-        let player = Player::create(options.play.as_deref(), false, &inputs, &options.control)?;
-        Ok(Listener::create(out, &inputs)?.with_player(player))
+    let listen = |graph: &mut Graph, bursts| {
+        let Ear { follower, listener } = Ear::of(&rx)?;
+        let follower = follower
+            .with_centre(centre_hz)
+            .with_uplink(options.uplink.is_some());
+        let messages = decoder(graph, &bursts, follower)?;
+        graph.sink(&messages, listener)
     };
 
     if info.format == Format::Bursts {
         let (bursts, source) = graph.source(BurstFileSource::new(recording));
-        let messages = decoder(&mut graph, &bursts, follower)?;
-        let listener = graph.sink(&messages, listener()?)?;
+        let listener = listen(&mut graph, bursts)?;
         let mut finished = graph.run()?;
         let (recording, samples) = finished.take(source)?.into_parts();
         let input = InputSummary {
             samples,
-            ..describe(&recording, None)
+            ..rx.input(&recording, None, "")
         };
-        let summary = finished
-            .take(listener)?
-            .finish(|tally| tally.summary(Some(input), options.kc.is_some()))?;
-        return finished.check().map(|()| summary);
+        let summary = finished.take(listener)?.finish(Some(input), |_| {})?;
+        return rx.conclude(&finished, summary);
     }
 
-    let stated = options.rate.or(info.rate);
     let mut probe = Probe::new(path, options.format, &mut recording)?;
-    let rate = match stated {
+    let rate = match options.rate.or(info.rate) {
         Some(rate) => rate,
         None => probe.missing_rate()?,
     };
@@ -106,21 +69,12 @@ pub fn decode(path: &Path, out: &Path, options: &DecodeOptions) -> Result<Summar
     let uplink = uplink.map(reader).transpose()?;
     let (samples, source) = graph.source(recording);
     let bursts = demodulator_with(&mut graph, &samples, rate, uplink)?;
-    let messages = decoder(&mut graph, &bursts, follower)?;
-    let listener = graph.sink(&messages, listener()?)?;
+    let listener = listen(&mut graph, bursts)?;
     let mut finished = graph.run()?;
-    let mut input = describe(&finished.take(source)?, Some(rate));
-    if stated.is_none() && input.samples > 0 {
-        input.notes.push(format!(
-            "No rate was given; a GSM cell shows at {rate:.0} samples a second."
-        ));
-    }
-    let summary = finished.take(listener)?.finish(|tally| {
-        let mut summary = tally.summary(Some(input), options.kc.is_some());
-        probe.explain(&mut summary, rate);
-        summary
-    })?;
-    finished.check().map(|()| summary)
+    let input = rx.input(&finished.take(source)?, Some(rate), "a GSM cell shows");
+    let explain = |summary: &mut Summary| probe.explain(summary, rate);
+    let summary = finished.take(listener)?.finish(Some(input), explain)?;
+    rx.conclude(&finished, summary)
 }
 
 fn uplink_reader(

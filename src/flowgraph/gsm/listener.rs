@@ -7,44 +7,44 @@ use anyhow::Result;
 
 use super::packets;
 use crate::blocks::Sink;
-use crate::flowgraph::file::Inputs;
+use crate::flowgraph::job::Job;
 use crate::flowgraph::player::Player;
+use crate::flowgraph::receive::Rx;
 use crate::flowgraph::results::Results;
+use crate::flowgraph::station::Ending;
 use crate::gsm::{CellId, Event, Item, LogicalChannel, Message, Note, Payload, Time};
-use crate::report::Summary;
-use crate::report::gsm::{Stream, Tally};
+use crate::report::gsm::{Stream, Tally, Tracer};
+use crate::report::{InputSummary, Summary};
 
-pub(crate) struct Listener {
+pub(in crate::flowgraph) struct Listener {
     results: Results<Stream>,
     tally: Tally,
+    tracer: Tracer,
+    /// Whether the user gave a Kc, which should then open something.
+    with_kc: bool,
     /// Each cell's first frame, from which packets count their time.
     starts: HashMap<CellId, Time>,
     player: Option<Player<Stream>>,
 }
 
 impl Listener {
-    pub fn create(folder: &Path, inputs: &Inputs) -> Result<Self> {
+    pub fn create(folder: &Path, job: &Job) -> Result<Self> {
         Ok(Self {
-            results: Results::create(folder, inputs)?,
+            results: Results::create(folder, job)?,
             tally: Tally::default(),
+            tracer: Tracer::default(),
+            with_kc: false,
             starts: HashMap::new(),
             player: None,
         })
     }
 
-    pub(super) fn with_player(self, player: Option<Player<Stream>>) -> Self {
-        Self { player, ..self }
-    }
-
-    /// Completes the files, with the summary that `summarise` makes of the tally.
-    pub fn finish(mut self, summarise: impl FnOnce(Tally) -> Summary) -> Result<Summary> {
-        for (&stream, files) in self.results.files() {
-            self.tally.add_files(stream, files);
-        }
-        let summary = summarise(self.tally);
-        self.results.finish(&summary)?;
-        self.player.map(Player::finish).transpose()?;
-        Ok(summary)
+    pub fn of(rx: &Rx) -> Result<Self> {
+        Ok(Self {
+            player: rx.player()?,
+            with_kc: rx.options.kc.is_some(),
+            ..Self::create(rx.out, &rx.job)?
+        })
     }
 
     /// For a mobile that moves: all that it hears of a call, in whatever cell, is one call.
@@ -73,7 +73,7 @@ impl Listener {
         let missing = self.tally.message(message);
         if let Payload::Speech(frame) = &message.payload {
             let stream = self.tally.stream(&message.link);
-            let writer = self.results.speech(stream, || match stream {
+            let stem = || match stream {
                 Stream::Group(_, call) => format!("call-{}", call.reference),
                 Stream::GroupUplink(_, call) => format!("call-{}-uplink", call.reference),
                 Stream::Dedicated {
@@ -82,11 +82,29 @@ impl Listener {
                     ..
                 } => format!("dedicated-ts{timeslot}-uplink"),
                 Stream::Dedicated { timeslot, .. } => format!("dedicated-ts{timeslot}"),
-            })?;
-            writer.lost(missing)?;
-            writer.good(frame)?;
+            };
+            self.results.speak(stream, stem, missing, &[*frame])?;
         }
         self.capture(message)
+    }
+}
+
+impl Ending for Listener {
+    fn finish(
+        mut self,
+        input: Option<InputSummary>,
+        amend: impl FnOnce(&mut Summary),
+    ) -> Result<Summary> {
+        for (&stream, files) in self.results.files() {
+            self.tally.add_files(stream, files);
+        }
+        self.tracer.trace.centre_hz = input.as_ref().and_then(|input| input.centre_hz);
+        let mut summary = self.tally.summary(input, self.with_kc);
+        summary.trace = self.tracer.finish().into();
+        amend(&mut summary);
+        self.results.finish(&summary)?;
+        self.player.map(Player::finish).transpose()?;
+        Ok(summary)
     }
 }
 
@@ -96,6 +114,7 @@ impl Sink for Listener {
 
     fn write(&mut self, input: &[Item<Message>]) -> Result<()> {
         for item in input {
+            self.tracer.item(item);
             match item {
                 Item::Data(message) => self.message(message)?,
                 Item::Note(Note::Frame(cell, time)) => {
@@ -115,6 +134,7 @@ impl Sink for Listener {
                 Item::Note(_) => {}
             }
         }
+        self.results.show(&self.tracer.trace.status);
         Ok(())
     }
 }

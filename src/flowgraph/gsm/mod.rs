@@ -10,14 +10,15 @@ mod packets;
 mod radios;
 mod run;
 mod scene;
+mod sent;
 mod station;
 mod survey;
 mod sweep;
 
 pub use audit::audit;
 pub(crate) use calls::{CallTable, CellTable, HoppingTable};
-pub use decode::{DecodeOptions, decode};
+pub(super) use decode::decode;
 pub(crate) use run::GsmFlowgraph;
-pub(crate) use station::listen;
+pub(super) use station::{Ear, need};
 pub(crate) use survey::{Samples, check_radio, check_recording, scan_radio, scan_recording};
 pub use sweep::{Sweep, Swept};

@@ -1,6 +1,6 @@
 //! The radios of a GSM flowgraph: one that transmits, and any number that receive.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use num_complex::Complex32;
@@ -9,10 +9,11 @@ use super::calls::CallTable;
 use super::listener::Listener;
 use super::live::Talker;
 use super::run::{GsmFlowgraph, Receiver};
-use super::station::{Listening, Station, need};
+use super::station::{Ear, need};
 use crate::blocks::Control;
-use crate::flowgraph::file::Inputs;
-use crate::flowgraph::radio::{Sender, Sending, Tuner, add_heard};
+use crate::flowgraph::job::Job;
+use crate::flowgraph::radio::{Sender, Sending, Tuner};
+use crate::flowgraph::station::{Listening, Station};
 use crate::flowgraph::{Finished, Graph, Port, RunOptions, WrongCall};
 use crate::gsm::mobile::Follower;
 use crate::gsm::network::Schedule;
@@ -31,8 +32,8 @@ pub(super) struct Radios {
     pub talker: Option<Talker>,
     sender: Option<Sender>,
     sending: Option<Sending>,
-    stations: Vec<(Place, Station)>,
-    listening: Vec<(Place, Listening)>,
+    stations: Vec<(Place, Station<Ear>)>,
+    listening: Vec<(Place, Listening<Listener>)>,
     notes: Vec<String>,
     control: Control,
 }
@@ -48,7 +49,7 @@ impl Radios {
     /// Also gives the calls to schedule. One whose speech is piped in lasts until the pipe closes.
     pub fn new(
         flowgraph: &GsmFlowgraph,
-        inputs: &mut Inputs,
+        job: &mut Job,
         options: &RunOptions,
     ) -> Result<(Self, Vec<CallTable>)> {
         let mut calls = flowgraph.call.clone();
@@ -66,7 +67,7 @@ impl Radios {
                 .as_ref()
                 .map(|path| match path.as_os_str() == "-" {
                     true => path.clone(),
-                    false => inputs.add(path),
+                    false => job.input(path),
                 });
             let Some(path) = path.filter(|path| Microphone::is_pipe(path)) else {
                 continue;
@@ -110,7 +111,7 @@ impl Radios {
         &mut self,
         receivers: Vec<Receiver>,
         schedule: &Schedule,
-        inputs: &Inputs,
+        job: &Job,
     ) -> Result<Vec<Receiver>> {
         let (on_air, simulated): (Vec<_>, _) =
             (receivers.into_iter()).partition(|receiver| receiver.table.radio.is_some());
@@ -124,12 +125,12 @@ impl Radios {
                     "no radio sends the calls; add a [radio], or drop them to listen only",
                 )
             })?;
-            self.open_station(receiver, need(carrier_hz, &schedule.offsets()), inputs)?;
+            self.open_station(receiver, need(carrier_hz, &schedule.offsets()), job)?;
         }
         Ok(simulated)
     }
 
-    fn open_station(&mut self, receiver: Receiver, need: Need, inputs: &Inputs) -> Result<()> {
+    fn open_station(&mut self, receiver: Receiver, need: Need, job: &Job) -> Result<()> {
         let Receiver {
             table,
             card,
@@ -142,9 +143,11 @@ impl Radios {
             ))
         })?;
         let station = Station {
-            tuner: Tuner::open(&radio, need, table.stop, &folder, inputs)?,
-            follower: Follower::new(card),
-            listener: Listener::create(&folder, inputs)?,
+            tuner: Tuner::open(&radio, need, table.stop, &folder, job)?,
+            chain: Ear {
+                follower: Follower::new(card),
+                listener: Listener::create(&folder, job)?,
+            },
         };
         self.stations.push(((table.name, folder), station));
         Ok(())
@@ -190,8 +193,7 @@ impl Radios {
     pub fn finish(self, finished: &mut Finished, report: &mut RunReport) -> Result<()> {
         report.notes.extend(self.notes);
         for (place, listening) in self.listening {
-            let summary = listening.finish(finished, false, &self.control)?;
-            add_heard(report, place, summary, &self.control);
+            listening.report(place, finished, report, &self.control)?;
         }
         Ok(())
     }
@@ -201,7 +203,8 @@ impl Radios {
         mut self,
         flowgraph: &GsmFlowgraph,
         receivers: Vec<Receiver>,
-        inputs: &Inputs,
+        out: Option<&Path>,
+        job: &Job,
     ) -> Result<RunReport> {
         let cell = flowgraph.cell.cell()?;
         let carrier_hz =
@@ -209,12 +212,12 @@ impl Radios {
                 WrongCall::because(format!("ARFCN {} is not in {}", cell.arfcn, cell.band))
             })?;
         for receiver in receivers {
-            self.open_station(receiver, need(carrier_hz, &[0]), inputs)?;
+            self.open_station(receiver, need(carrier_hz, &[0]), job)?;
         }
         let mut graph = Graph::new(&self.control);
         self.connect(&mut graph, None)?;
         let (mut finished, mut report) = (graph.run()?, RunReport::default());
         self.finish(&mut finished, &mut report)?;
-        finished.check().map(|()| report)
+        job.conclude(out, &finished, &report).map(|()| report)
     }
 }

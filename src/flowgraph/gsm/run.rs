@@ -11,21 +11,20 @@ use super::chains::{self, decoder, demodulator};
 use super::listener::Listener;
 use super::radios::Radios;
 use super::scene::{MobileTable, NetworkTable, TrainTable};
+use super::sent::{SentFolder, report};
 use crate::blocks::BurstFileSink;
-use crate::cipher::A5;
 use crate::dsp::Signal;
-use crate::flowgraph::file::{Air, Inputs};
-use crate::flowgraph::results::create_folder;
+use crate::flowgraph::file::Air;
+use crate::flowgraph::job::Job;
+use crate::flowgraph::station::Ending;
 use crate::flowgraph::tables::{Hz, Membership, OutputTable, ReceiverTable, seed_of};
 use crate::flowgraph::{Graph, Handle, Port, RadioTable, RunOptions, WrongCall};
 use crate::gsm::mobile::Follower;
 use crate::gsm::modem::DEFAULT_RATE;
-use crate::gsm::network::{Schedule, ScheduledCall};
-use crate::gsm::{FRAME_RATE, FrameNumber, Time};
-use crate::io::output::OutputFile;
+use crate::gsm::network::Schedule;
 use crate::io::recording::Format;
-use crate::keys::{Card, KeyFile};
-use crate::report::{Heard, RunReport, Sent};
+use crate::keys::Card;
+use crate::report::{Heard, RunReport};
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -60,7 +59,7 @@ impl Receiver {
         sent: &Port<Complex32>,
         signal: Signal,
         seed: u64,
-        inputs: &Inputs,
+        job: &Job,
     ) -> Result<Handle<Listener>> {
         let samples = self.table.connect(graph, sent, signal, seed)?;
         let bursts = demodulator(graph, &samples, signal.rate)?;
@@ -70,15 +69,15 @@ impl Receiver {
             &bursts,
             Follower::new(self.card.clone()).with_centre(Some(tuned_hz)),
         )?;
-        graph.sink(&messages, Listener::create(&self.folder, inputs)?)
+        graph.sink(&messages, Listener::create(&self.folder, job)?)
     }
 }
 
 impl GsmFlowgraph {
-    pub fn run(&self, inputs: &mut Inputs, options: &RunOptions) -> Result<RunReport> {
+    pub fn run(&self, job: &mut Job, options: &RunOptions) -> Result<RunReport> {
         let keys = match &self.keys {
             Some(path) => NetworkKeys {
-                file: KeyFile::read(&inputs.add(path))?,
+                file: job.keys(path)?,
                 throw_away: false,
             },
             None => NetworkKeys::generate(&self.call, self.key_seed(options))?,
@@ -89,26 +88,29 @@ impl GsmFlowgraph {
                     "talkers, trains, neighbours and the uplink are simulated only; drop them or the radios",
                 ));
             }
-            return self.run_scene(&keys, inputs, options);
+            return self.run_scene(&keys, job, options);
         }
         let out = options.out.as_deref();
-        let (mut radios, calls) = Radios::new(self, inputs, options)?;
+        let (mut radios, calls) = Radios::new(self, job, options)?;
         if self.listens_only() {
             return radios.listen(
                 self,
-                self.receivers(&self.receiver, &keys, out, inputs)?,
-                inputs,
+                self.receivers(&self.receiver, &keys, out, job)?,
+                out,
+                job,
             );
         }
-        let schedule = Schedule::new(self.cell.cell()?, keys.calls(&calls, inputs)?)
+        let schedule = Schedule::new(self.cell.cell()?, keys.calls(&calls, job)?)
             .map_err(WrongCall::because)?
             .with_faults(self.network.faults(keys.throw_away)?);
-        let receivers = self.receivers(&self.receiver, &keys, out, inputs)?;
+        let receivers = self.receivers(&self.receiver, &keys, out, job)?;
         let rate = radios.open_sender(self, &schedule, options)?;
         let rate = rate.unwrap_or(self.rate.map_or(DEFAULT_RATE, |rate| rate.0));
         let (modulator, signal) = chains::modulator(&schedule, rate)?;
-        let receivers = radios.open_stations(receivers, &schedule, inputs)?;
-        out.map(create_folder).transpose()?;
+        let receivers = radios.open_stations(receivers, &schedule, job)?;
+        let sent = out
+            .map(|out| SentFolder::create(out, &keys, job))
+            .transpose()?;
         let text = format!(
             "A GSM cell with group calls, made by groupwave on ARFCN {}.",
             schedule.cell().arfcn
@@ -116,7 +118,7 @@ impl GsmFlowgraph {
         let writer = self
             .output
             .as_ref()
-            .map(|output| output.create(out, signal, text, inputs))
+            .map(|output| output.create(out, signal, text, job))
             .transpose()?;
         let mut schedule = schedule.with_keys(keys.set_up(&self.call)?);
 
@@ -144,7 +146,7 @@ impl GsmFlowgraph {
                         &sent,
                         signal,
                         seed_of(options.seed, number),
-                        inputs,
+                        job,
                     )?);
                 }
                 radios.connect(&mut graph, Some(&sent))?;
@@ -157,25 +159,18 @@ impl GsmFlowgraph {
         let mut report = report(&schedule, end);
         radios.finish(&mut finished, &mut report)?;
         for (Receiver { table, folder, .. }, listener) in receivers.into_iter().zip(listeners) {
-            let summary = finished
-                .take(listener)?
-                .finish(|tally| tally.summary(None, false))?;
-            let (name, start) = (table.name, table.start);
-            report.heard.push(Heard {
-                name,
-                folder,
-                start,
-                summary,
-            });
+            let summary = finished.take(listener)?.finish(None, |_| {})?;
+            report
+                .heard
+                .push(Heard::new(table.name, folder, table.start, summary));
         }
-        if let Some(out) = out {
-            write_sent(&out.join("sent"), &schedule, end, &keys, inputs)?;
-        }
+        sent.map(|sent| sent.write(&schedule, end, job))
+            .transpose()?;
         let burst_file = burst_file.map(|sink| finished.take(sink).map(|sink| sink.0));
         if let Some(writer) = burst_file.or_else(|| recording.map(|sink| finished.take(sink))) {
             writer?.finish()?;
         }
-        finished.check().map(|()| report)
+        job.conclude(out, &finished, &report).map(|()| report)
     }
 
     /// Throw-away keys repeat with the seed only where the signal stays inside the simulation.
@@ -189,7 +184,7 @@ impl GsmFlowgraph {
         tables: &[ReceiverTable],
         keys: &NetworkKeys,
         out: Option<&Path>,
-        inputs: &mut Inputs,
+        job: &mut Job,
     ) -> Result<Vec<Receiver>> {
         let tables = ReceiverTable::expand(tables)?;
         match &self.output {
@@ -210,7 +205,7 @@ impl GsmFlowgraph {
         }
         let receiver = |table: ReceiverTable| {
             let card = match (&table.keys, table.card.unwrap_or_default()) {
-                (Some(path), _) => Card::new(&KeyFile::read(&inputs.add(path))?),
+                (Some(path), _) => Card::new(&job.keys(path)?),
                 (None, Membership::Member) => Card::new(&keys.file),
                 (None, Membership::Outsider) => Card::new(&keys.outsider()?),
                 (None, Membership::None) => Card::default(),
@@ -226,94 +221,4 @@ impl GsmFlowgraph {
         };
         tables.into_iter().map(receiver).collect()
     }
-}
-
-/// What was sent before the frame `end`.
-pub(super) fn report(schedule: &Schedule, end: Time) -> RunReport {
-    let mut report = RunReport::default();
-    for scheduled in schedule.calls() {
-        let call = &scheduled.call;
-        report.sent.push(Sent {
-            reference: call.id.reference,
-            description: describe(scheduled),
-            frames: scheduled.sent(end).count() as u64,
-        });
-        report
-            .notes
-            .extend(call.key.as_ref().and_then(|key| key.warning()));
-        if scheduled.length < call.length && scheduled.end <= end {
-            report.notes.push(format!(
-                "Call {} was ended after four hyperframes (13 h 55 min), because V_Kc and COUNT would \
-                 then repeat. Start a new call, which gets a new VSTK_RAND.",
-                call.id.reference
-            ));
-        }
-    }
-    let seconds = |time: Time| (time - schedule.start()) as f64 / FRAME_RATE;
-    for wrap in (1..=4)
-        .map(|hyperframe| Time::new(hyperframe, FrameNumber::default()))
-        .filter(|&wrap| wrap < end)
-    {
-        let [before, after] =
-            [wrap + -1, wrap].map(|time| time.cell_global_count(schedule.cell().count).get());
-        let at = seconds(wrap);
-        report.notes.push(format!("The frame number wrapped at {at:.1} s, and CELL_GLOBAL_COUNT went from {before} to {after}."));
-    }
-    if end < schedule.end() {
-        report
-            .notes
-            .push(format!("Stopped after {:.1} s.", seconds(end)));
-    }
-    report
-}
-
-fn describe(ScheduledCall { call, carriers, .. }: &ScheduledCall) -> String {
-    let cipher = if call.a5() == A5::A50 {
-        "in clear".into()
-    } else {
-        call.a5().to_string()
-    };
-    let arfcns: Vec<String> = carriers.arfcns().iter().map(u16::to_string).collect();
-    let hopping = if arfcns.len() > 1 {
-        "hopping over "
-    } else {
-        ""
-    };
-    let service = call.id.service.to_string().to_uppercase();
-    format!(
-        "{service}, {cipher}, timeslot {}, {hopping}ARFCN {}",
-        call.timeslot,
-        arfcns.join(" ")
-    )
-}
-
-pub(super) fn write_sent(
-    folder: &Path,
-    schedule: &Schedule,
-    end: Time,
-    keys: &NetworkKeys,
-    inputs: &Inputs,
-) -> Result<()> {
-    create_folder(folder)?;
-    let mut references = Vec::new();
-    for scheduled in schedule.calls() {
-        // A VGCS and a VBS call may share a reference.
-        let reference = scheduled.call.id.reference;
-        let twin = if references.contains(&reference) {
-            "-2"
-        } else {
-            ""
-        };
-        references.push(reference);
-        let mut file =
-            OutputFile::create(&inputs.spare(folder.join(format!("call-{reference}{twin}.gsm")))?)?;
-        scheduled
-            .sent(end)
-            .try_for_each(|frame| file.append(&frame))?;
-        file.finish()?;
-    }
-    if keys.throw_away {
-        keys.file.write(&inputs.spare(folder.join("keys.toml"))?)?;
-    }
-    Ok(())
 }

@@ -1,6 +1,7 @@
 //! What carries the packets that are for all: bare IP, or the sidelink with EEA0.
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use anyhow::Result;
@@ -15,7 +16,7 @@ use crate::flowgraph::sidelink::{CarrierTable, DEFAULT_CARRIER_HZ, signal};
 use crate::keys::Layer2Id;
 use crate::mikey::Datagram;
 use crate::server::mbms::{Heard, ServiceConfig};
-use crate::sidelink::phy::{Bandwidth, Plan, Receiver};
+use crate::sidelink::phy::{Bandwidth, Picture, Plan, Receiver};
 use crate::sidelink::{Address, Demultiplexer, Event, Lcid, Packet, Period, Reassembler};
 use crate::stage::Stage;
 
@@ -193,18 +194,22 @@ pub(super) struct Reception {
     taken: usize,
     samples: Vec<Complex32>,
     blocks: Vec<Event>,
+    /// Set when the stream ends.
+    pub picture: Arc<OnceLock<Arc<Picture>>>,
 }
 
 impl Reception {
     pub fn new(carrier: &Carrier, channel: Channel) -> Result<Self> {
         Ok(Self {
             channel,
-            receiver: Receiver::new(carrier.signal.rate, Some(carrier.plan.bandwidth))?,
+            receiver: Receiver::new(carrier.signal.rate, Some(carrier.plan.bandwidth))?
+                .with_picture(),
             reassembler: Reassembler::default(),
             period_len: (carrier.signal.rate * STEP.as_secs_f64()).round() as usize,
             taken: 0,
             samples: Vec::new(),
             blocks: Vec::new(),
+            picture: Arc::default(),
         })
     }
 
@@ -245,6 +250,9 @@ impl Stage for Reception {
 
     fn finish(&mut self, output: &mut Vec<Period<Packet>>) {
         self.receiver.finish(&mut self.blocks);
+        if let Some(Event::Picture(picture)) = self.blocks.last() {
+            self.picture.get_or_init(|| picture.clone());
+        }
         output.push(self.period());
     }
 }

@@ -13,6 +13,7 @@ use crate::mikey::{self, Datagram};
 use crate::report::Summary;
 use crate::server::Error;
 use crate::server::mbms::{Handset, Heard};
+use crate::sidelink::phy::Picture;
 use crate::sidelink::{Packet, Period};
 
 /// What a receiver does, and when, in seconds from the start of the run.
@@ -52,7 +53,9 @@ impl Listener {
         }
     }
 
-    pub fn finish(mut self) -> Result<Summary> {
+    /// `picture` is that of its signal, if the bearer has one.
+    pub fn finish(mut self, picture: Option<&Picture>) -> Result<Summary> {
+        picture.inspect(|picture| self.recorder.tracer.trace.add_picture(picture));
         self.recorder
             .finish(self.handset.finish(), self.refusal.as_deref())
     }

@@ -12,7 +12,7 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use super::Recorder;
 use super::bearer::{Carrier, STEP, clear_packet, read_ip, sidelink_packet};
 use crate::blocks::{Control, Sink, Source};
-use crate::flowgraph::file::Inputs;
+use crate::flowgraph::job::Job;
 use crate::flowgraph::sidelink::{DEFAULT_CARRIER_HZ, centred, need, receiver, transmitter};
 use crate::flowgraph::tables::OutputTable;
 use crate::flowgraph::{Graph, RadioTable, RunOptions, WrongCall, radio};
@@ -72,7 +72,7 @@ impl Source for Feed {
 pub(crate) fn transmit(
     carrier: &Carrier,
     outlet: &Outlet,
-    inputs: &Inputs,
+    job: &Job,
     options: &RunOptions,
     serve: impl FnOnce(Bearer) -> Result<()> + Send,
 ) -> Result<()> {
@@ -102,7 +102,7 @@ pub(crate) fn transmit(
             let samples = transmitter(&mut graph, &periods, carrier.plan, signal.rate)?;
             let sink = graph.sink(
                 &samples,
-                output.create(None, signal, carrier.description(), inputs)?,
+                output.create(None, signal, carrier.description(), job)?,
             )?;
             beside(
                 control,
@@ -188,7 +188,7 @@ impl Sink for Handover {
 /// What a listener does with what it deciphers, and when it stops.
 pub(crate) struct ListenOptions<'a> {
     pub out: &'a Path,
-    pub inputs: Inputs,
+    pub job: Job,
     /// Without one, the packets come over UDP.
     pub air: Option<Air>,
     pub forward: Option<SocketAddr>,
@@ -213,7 +213,7 @@ pub(crate) fn listen(
     let mut graph = Graph::new(control);
     let (samples, rate, bandwidth, tuned) = match source {
         Air::Recording { path, rate, format } => {
-            let recording = Recording::open(&options.inputs.add(&path), format)?;
+            let recording = Recording::open(&options.job.input(&path), format)?;
             let unknown = || {
                 WrongCall::because(format!(
                     "{} does not say its sample rate; give it with --rate",
@@ -225,7 +225,7 @@ pub(crate) fn listen(
         }
         Air::Radio(table, bandwidth) => {
             let need = need(DEFAULT_CARRIER_HZ, bandwidth, &table);
-            let tuner = radio::Tuner::open(&table, need, None, options.out, &options.inputs)?;
+            let tuner = radio::Tuner::open(&table, need, None, options.out, &options.job)?;
             let (offset_hz, rate) = (tuner.tuning().offset_hz(), tuner.tuning().rate);
             let (samples, tuned) = tuner.connect(&mut graph, None, control)?;
             let centred = centred(&mut graph, &samples, offset_hz, rate)?;
@@ -256,7 +256,7 @@ fn attend(
     air: Option<Receiver<(Duration, Heard)>>,
     options: &ListenOptions,
 ) -> Result<(Summary, Option<String>)> {
-    let mut recorder = Recorder::create(options.out, &options.inputs)?;
+    let mut recorder = Recorder::create(options.out, &options.job)?;
     let ended = relay(client, air, &mut recorder, options);
     let refusal = ended.as_ref().ok().cloned().flatten();
     // Whatever ended it, what was heard is kept.

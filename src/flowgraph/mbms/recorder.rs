@@ -7,11 +7,12 @@ use std::time::Duration;
 use anyhow::Result;
 
 use super::bearer::ip_packet;
-use crate::flowgraph::file::Inputs;
+use crate::flowgraph::job::Job;
 use crate::flowgraph::results::Results;
 use crate::io::output::OutputFile;
 use crate::io::pcap::Capture;
 use crate::mikey::Datagram;
+use crate::report::mbms::Tracer;
 use crate::report::{CallSummary, Outcome, ServiceSummary, Summary};
 use crate::rtp::{Header, Speech};
 use crate::server::mbms::{Content, Counts, Heard};
@@ -29,25 +30,27 @@ type Talker = (String, u32);
 
 pub(crate) struct Recorder {
     folder: PathBuf,
-    inputs: Inputs,
+    job: Job,
     results: Results<Talker>,
     /// With the timestamp that each should send next.
     talkers: BTreeMap<Talker, (CallSummary, u32)>,
     saved: BTreeMap<String, Vec<String>>,
     datagrams: u64,
+    pub(super) tracer: Tracer,
     /// Deciphered RTP that is not GSM speech, and how much of it.
     other_rtp: Option<(Capture, u64)>,
 }
 
 impl Recorder {
-    pub fn create(folder: &Path, inputs: &Inputs) -> Result<Self> {
+    pub fn create(folder: &Path, job: &Job) -> Result<Self> {
         Ok(Self {
             folder: folder.to_owned(),
-            inputs: inputs.clone(),
-            results: Results::create(folder, inputs)?,
+            job: job.clone(),
+            results: Results::create(folder, job)?,
             talkers: BTreeMap::new(),
             saved: BTreeMap::new(),
             datagrams: 0,
+            tracer: Tracer::default(),
             other_rtp: None,
         })
     }
@@ -57,6 +60,8 @@ impl Recorder {
         if let Some(packet) = ip_packet(*from, datagram) {
             self.results.capture.ip(time, &packet)?;
             self.datagrams += 1;
+            self.tracer.datagram(time.as_secs_f64(), datagram);
+            self.results.show(&self.tracer.trace.status);
         }
         Ok(())
     }
@@ -70,12 +75,15 @@ impl Recorder {
     ) -> Result<Option<PathBuf>> {
         match content {
             Content::Rtp(packet) => self.rtp(time, service, packet).map(|()| None),
-            Content::File { name, content } => self.file(service, name, content).map(Some),
+            Content::File { name, content } => {
+                self.tracer.other(time.as_secs_f64(), service, Some(name));
+                self.file(service, name, content).map(Some)
+            }
         }
     }
 
     fn file(&mut self, service: &str, name: &str, content: &[u8]) -> Result<PathBuf> {
-        let path = self.inputs.spare(self.folder.join(FILES).join(name))?;
+        let path = self.job.output(self.folder.join(FILES).join(name))?;
         // Writing would follow a link, or go into a device, that someone had left under this name.
         if path
             .symlink_metadata()
@@ -100,12 +108,13 @@ impl Recorder {
     }
 
     fn rtp(&mut self, time: Duration, service: &str, packet: &[u8]) -> Result<()> {
-        let talker = (service.to_owned(), Header::parse(packet)?.ssrc);
+        let Header { ssrc, seq, .. } = Header::parse(packet)?;
+        let talker = (service.to_owned(), ssrc);
         let has_room = self.talkers.len() < MAX_TALKERS || self.talkers.contains_key(&talker);
         let Some(speech) = Speech::from_rtp(packet).filter(|_| has_room) else {
+            self.tracer.other(time.as_secs_f64(), service, None);
             return self.other_rtp(time, packet);
         };
-        let ssrc = talker.1;
         let (call, expected) = self.talkers.entry(talker.clone()).or_insert_with(|| {
             let call = CallSummary {
                 reference: Some(ssrc),
@@ -129,19 +138,18 @@ impl Recorder {
             .wrapping_add(speech.frames.len() as u32 * Speech::TICKS);
         call.concealed_frames += missing;
         call.good_frames += speech.frames.len() as u64;
-        let writer = self.results.speech(talker, || format!("call-{ssrc}"))?;
-        writer.lost(missing)?;
-        Ok(speech
-            .frames
-            .iter()
-            .try_for_each(|frame| writer.good(frame))?)
+        let frames = [speech.frames.len() as u64, missing];
+        self.tracer
+            .speech(time.as_secs_f64(), service, (ssrc, seq), frames);
+        self.results
+            .speak(talker, || format!("call-{ssrc}"), missing, &speech.frames)
     }
 
     fn other_rtp(&mut self, time: Duration, packet: &[u8]) -> Result<()> {
         let (capture, count) = match &mut self.other_rtp {
             Some(open) => open,
             none => none.insert((
-                Capture::create(&self.inputs.spare(self.folder.join("rtp.pcap"))?)?,
+                Capture::create(&self.job.output(self.folder.join("rtp.pcap"))?)?,
                 0,
             )),
         };
@@ -180,13 +188,15 @@ impl Recorder {
             counts,
         });
         let calls = self.talkers.into_values().map(|(call, _)| call).collect();
-        let summary = Summary::of_mbms(
+        let mut summary = Summary::of_mbms(
             services.collect(),
             calls,
             self.datagrams,
             other_rtp.unwrap_or(0),
             refusal,
         );
+        self.tracer.trace.in_run_time = true;
+        summary.trace = self.tracer.trace.into();
         self.results.finish(&summary)?;
         Ok(summary)
     }

@@ -11,8 +11,8 @@ use super::centre::Centre;
 use super::listener::{Listener, Script};
 use super::recorder::{FILES, Recorder};
 use crate::dsp::ChannelModel;
-use crate::flowgraph::file::Inputs;
-use crate::flowgraph::results::create_folder;
+use crate::flowgraph::job::Job;
+use crate::flowgraph::results::{SENT, create_folder};
 use crate::flowgraph::sidelink::{CarrierTable, transmitter};
 use crate::flowgraph::tables::{self, Membership, OutputTable, seed_of};
 use crate::flowgraph::{Graph, RunOptions, WrongCall};
@@ -117,11 +117,7 @@ impl MbmsFlowgraph {
     }
 
     /// The server's configuration, with a throw-away subscriber for each receiver and one to spare.
-    fn config(
-        &self,
-        receivers: &[ReceiverTable],
-        inputs: &mut Inputs,
-    ) -> Result<(Config, KeyFile)> {
+    fn config(&self, receivers: &[ReceiverTable], job: &mut Job) -> Result<(Config, KeyFile)> {
         let mut keys = KeyFile::default();
         for (number, table) in (1..).zip(receivers) {
             // Not every receiver's name will do as an IMPI. None has an @.
@@ -150,17 +146,15 @@ impl MbmsFlowgraph {
                     .speech
                     .get_or_insert(ServiceConfig::DEMONSTRATION.into());
             }
-            service
-                .paths_mut()
-                .for_each(|path| *path = inputs.add(path));
+            service.paths_mut().for_each(|path| *path = job.input(path));
             (service.repeat, service.subscribers) = (false, Some(members.clone()));
         }
         Ok((config, keys))
     }
 
-    pub fn run(&self, inputs: &mut Inputs, options: &RunOptions) -> Result<RunReport> {
+    pub fn run(&self, job: &mut Job, options: &RunOptions) -> Result<RunReport> {
         let (out, receivers) = (options.out.as_deref(), self.receivers()?);
-        let (mut config, keys) = self.config(&receivers, inputs)?;
+        let (mut config, keys) = self.config(&receivers, job)?;
         let carrier = self
             .carrier
             .as_ref()
@@ -205,7 +199,7 @@ impl MbmsFlowgraph {
                     centre.simulation.handset(usim, port)?,
                     line,
                     script,
-                    Recorder::create(&folder, inputs)?,
+                    Recorder::create(&folder, job)?,
                 ),
                 folder,
             ));
@@ -224,23 +218,25 @@ impl MbmsFlowgraph {
                 output.connect(&mut graph, sent, carrier.signal, seed_of(options.seed, 0))?;
             recording = Some(graph.sink(
                 &samples,
-                output.create(out, carrier.signal, carrier.description(), inputs)?,
+                output.create(out, carrier.signal, carrier.description(), job)?,
             )?);
         }
         let mut sinks = Vec::new();
         for (number, (table, (listener, folder))) in (1..).zip(receivers.into_iter().zip(listeners))
         {
             let seed = seed_of(options.seed, number);
-            let packets = match &air {
-                None => packets,
+            let (packets, picture) = match &air {
+                None => (packets, Default::default()),
                 Some((sent, carrier)) => {
                     let channel =
                         tables::channel(&table.channel.unwrap_or_default(), carrier.signal, seed)?;
-                    graph.stage(sent, Reception::new(carrier, channel)?)?
+                    let reception = Reception::new(carrier, channel)?;
+                    let picture = reception.picture.clone();
+                    (graph.stage(sent, reception)?, picture)
                 }
             };
             let packets = graph.stage(&packets, Loss::new(table.loss, seed))?;
-            sinks.push((graph.sink(&packets, listener)?, table, folder));
+            sinks.push((graph.sink(&packets, listener)?, table, folder, picture));
         }
 
         let mut finished = graph.run()?;
@@ -249,8 +245,8 @@ impl MbmsFlowgraph {
         for programme in &centre.simulation.programmes {
             describe(
                 programme,
-                out.map(|out| out.join("sent")).as_deref(),
-                inputs,
+                out.map(|out| out.join(SENT)).as_deref(),
+                job,
                 &mut report,
             )?;
         }
@@ -266,18 +262,18 @@ impl MbmsFlowgraph {
                 .take(MOST_EVENTS)
                 .map(|(time, line)| format!("{:6.1} s  {line}", time.as_secs_f64())),
         );
-        for (sink, ReceiverTable { name, start, .. }, folder) in sinks {
-            report.heard.push(Heard {
-                name,
-                folder,
-                start,
-                summary: finished.take(sink)?.finish()?,
-            });
+        for (sink, table, folder, picture) in sinks {
+            let summary = finished
+                .take(sink)?
+                .finish(picture.get().map(AsRef::as_ref))?;
+            report
+                .heard
+                .push(Heard::new(table.name, folder, table.start, summary));
         }
         recording
             .map(|sink| anyhow::Ok(finished.take(sink)?.finish()?))
             .transpose()?;
-        finished.check().map(|()| report)
+        job.conclude(out, &finished, &report).map(|()| report)
     }
 }
 
@@ -285,16 +281,13 @@ impl MbmsFlowgraph {
 fn describe(
     programme: &Programme,
     folder: Option<&Path>,
-    inputs: &Inputs,
+    job: &Job,
     report: &mut RunReport,
 ) -> Result<()> {
     let save = |name: String, content: &[u8]| -> Result<()> {
-        folder.iter().try_for_each(|folder| {
-            Ok(OutputFile::save(
-                &inputs.spare(folder.join(&name))?,
-                content,
-            )?)
-        })
+        folder
+            .iter()
+            .try_for_each(|folder| Ok(OutputFile::save(&job.output(folder.join(&name))?, content)?))
     };
     if let Some((frames, ssrc)) = programme.speech_sent() {
         report.sent.push(Sent {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer};
 
 use crate::blocks::Talk;
 use crate::cipher::Eea;
-use crate::flowgraph::file::Inputs;
+use crate::flowgraph::job::Job;
 use crate::flowgraph::{Hz, WrongCall};
 use crate::io::speech;
 use crate::keys::{EeaId, Layer2Id};
@@ -99,12 +99,7 @@ impl CallTable {
     }
 
     /// Its talk from `member`, on the first logical channel that is free unless it names one.
-    pub(super) fn talk(
-        &self,
-        member: Layer2Id,
-        others: &[Talk],
-        inputs: &mut Inputs,
-    ) -> Result<Talk> {
+    pub(super) fn talk(&self, member: Layer2Id, others: &[Talk], job: &mut Job) -> Result<Talk> {
         let address = Lcid::all()
             .filter(|lcid| self.lcid.is_none_or(|named| named == lcid.get()))
             .map(|lcid| Address::new(member, self.group, lcid))
@@ -113,7 +108,7 @@ impl CallTable {
                 WrongCall::because("each call of a sender needs an LCID of its own, from 1 to 10")
             })?;
         let speech = match &self.speech {
-            Some(path) => speech::read_speech(&inputs.add(path))?,
+            Some(path) => speech::read_speech(&job.input(path))?,
             None => speech::demonstration(),
         };
         let mut talk = Talk::new(address, speech.into());

@@ -49,7 +49,7 @@ pub fn receiver(
 ) -> Result<Port<Event>> {
     let receiver = Receiver::new(rate, bandwidth).map_err(WrongCall::because)?;
     let samples = resampled(graph, *samples, rate, receiver.sample_rate())?;
-    let blocks = graph.stage(&samples, receiver)?;
+    let blocks = graph.stage(&samples, receiver.with_picture())?;
     let pdus = graph.stage(&blocks, Demultiplexer)?;
     graph.stage(&pdus, Reassembler::default())
 }

@@ -1,19 +1,17 @@
 //! Decodes a recording.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::Result;
 
 use super::chains::receiver;
-use super::output::Output;
-use crate::blocks::Control;
-use crate::flowgraph::file::Inputs;
-use crate::flowgraph::player::Player;
+use super::station::Ear;
+use crate::dsp::DcBlocker;
+use crate::flowgraph::receive::Rx;
+use crate::flowgraph::station::Ending;
 use crate::flowgraph::{Graph, WrongCall};
 use crate::io::recording::{Format, Recording};
-use crate::keys::{KeyFile, UtcTime};
-use crate::prose::Listener;
-use crate::report::{InputSummary, Summary};
+use crate::report::Summary;
 use crate::sidelink::Event;
 use crate::sidelink::phy::{Bandwidth, Receiver};
 use crate::stage::Stage;
@@ -26,68 +24,36 @@ const USUAL_RATES: [f64; 8] = [
 /// The samples that they are tried on: two control periods at the fastest.
 const PROBE: usize = 2_500_000;
 
-/// How to decode a recording. The default needs no more than the recording, and has no keys.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct DecodeOptions {
-    /// Samples a second, in place of what the recording says.
-    pub rate: Option<f64>,
-    /// The format of the samples, where no header gives it.
-    pub format: Option<Format>,
-    /// The frequency at the centre, in place of what the recording says.
-    pub centre_hz: Option<f64>,
-    /// The carrier's bandwidth. Without it, each that the rate can hold is tried.
-    pub(crate) bandwidth: Option<Bandwidth>,
-    /// A key file.
-    pub keys: Option<PathBuf>,
-    /// When the recording starts, which decides the PGKs that may be used. Without it, now.
-    pub time: Option<UtcTime>,
-    /// Where one call's speech also goes as it is decoded, as WAV; `-` is standard output.
-    pub play: Option<PathBuf>,
-    /// Stops the work, and shows its progress.
-    pub control: Control,
-}
-
-/// Decodes a sidelink recording, or standard input as `-`, into the folder `out`.
-///
-/// That nothing decoded is no error: the summary's verdict says why.
-pub fn decode(path: &Path, out: &Path, options: &DecodeOptions) -> Result<Summary> {
-    let mut inputs = Inputs::default();
-    let keys = match &options.keys {
-        Some(keys) => KeyFile::read(&inputs.add(keys))?,
-        None => KeyFile::default(),
-    };
-    let mut recording = Recording::open(&inputs.add(path), options.format)?;
-    let info = recording.info().clone();
-    if info.format == Format::Bursts {
+pub(in crate::flowgraph) fn decode(
+    rx: Rx,
+    path: &Path,
+    mut recording: Recording,
+) -> Result<Summary> {
+    if recording.info().format == Format::Bursts {
         return Err(WrongCall::because(
             "a burst file holds GSM; drop --air sidelink",
         ));
     }
-    let stated = options.rate.or(info.rate);
-    let rate = match stated {
+    let rate = match rx.options.rate.or(recording.info().rate) {
         Some(rate) => rate,
-        None => missing_rate(path, &mut recording, options.bandwidth)?,
+        None => missing_rate(path, &mut recording, rx.bandwidth)?,
     };
 
-    options.control.expect(info.samples.unwrap_or(0));
-    let mut graph = Graph::new(&options.control);
+    let mut graph = Graph::new(&rx.options.control);
     let (samples, source) = graph.source(recording);
-    let events = receiver(&mut graph, &samples, rate, options.bandwidth)?;
-    let start = options.time.unwrap_or_else(super::now);
-    let heard = graph.stage(&events, Listener::new(&keys, start))?;
-    let player = Player::create(options.play.as_deref(), false, &inputs, &options.control)?;
-    let output = graph.sink(&heard, Output::create(out, &inputs)?.with_player(player))?;
+    // The radio that made the recording left its spike in the middle of the carrier.
+    let samples = graph.stage(&samples, DcBlocker::new(rate))?;
+    let events = receiver(&mut graph, &samples, rate, rx.bandwidth)?;
+    let Ear {
+        listener, output, ..
+    } = Ear::of(&rx)?;
+    let heard = graph.stage(&events, listener)?;
+    let output = graph.sink(&heard, output)?;
     let mut finished = graph.run()?;
 
-    let mut input = InputSummary::new(&finished.take(source)?, Some(rate));
-    input.centre_hz = options.centre_hz.or(info.centre_hz);
-    if stated.is_none() && input.samples > 0 {
-        let note = format!("No rate was given; an SCI decodes at {rate:.0} samples a second.");
-        input.notes.push(note);
-    }
-    let summary = finished.take(output)?.finish(Some(input))?;
-    finished.check().map(|()| summary)
+    let input = rx.input(&finished.take(source)?, Some(rate), "an SCI decodes");
+    let summary = finished.take(output)?.finish(Some(input), |_| {})?;
+    rx.conclude(&finished, summary)
 }
 
 fn missing_rate(

@@ -1,8 +1,6 @@
 //! Who holds which keys in a run: those of key files, or those of the run's own key server.
 
-use std::fs::OpenOptions;
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Context, Result};
 use sha2::{Digest, Sha256};
@@ -10,8 +8,9 @@ use sha2::{Digest, Sha256};
 use super::calls::CallTable;
 use crate::cipher::Eea;
 use crate::flowgraph::WrongCall;
-use crate::flowgraph::file::Inputs;
+use crate::flowgraph::job::Job;
 use crate::flowgraph::tables::{Membership, ReceiverTable};
+use crate::flowgraph::throw_away::ThrowAway;
 use crate::keys::store::Store;
 use crate::keys::{KeyFile, Layer2Id, Pgk, ProseGroup, UtcTime};
 use crate::server::prose::{GroupConfig, Lab};
@@ -19,9 +18,6 @@ use crate::server::prose::{GroupConfig, Lab};
 /// The member whose keys are left in the run's folder. It sends nothing in the run, so whoever
 /// sends with that file later repeats no PTK of the run's.
 const READER: &str = "keys.toml";
-
-/// The line that tells a run's key file from one that the user keeps.
-const MARK: &str = "# Throw-away keys, which the next run in this folder replaces.";
 
 /// The run's key server, and what its first member was given.
 struct Server {
@@ -107,7 +103,7 @@ impl Members {
         &mut self,
         call: &CallTable,
         keys: Option<&Path>,
-        inputs: &mut Inputs,
+        job: &mut Job,
     ) -> Result<(ProseGroup, Store)> {
         if call.eea == Some(Eea::Eea0) {
             let member = call.member.unwrap_or(Layer2Id::from_octets([0, 0, 1]));
@@ -128,7 +124,7 @@ impl Members {
                     call.group
                 )));
             }
-            (Some(path), _) => (KeyFile::read(&inputs.add(path))?, Store::durable()),
+            (Some(path), _) => (job.keys(path)?, Store::durable()),
             (None, server) => {
                 let server = server.as_ref().context("no key server was started")?;
                 (
@@ -159,13 +155,13 @@ impl Members {
     pub fn listener(
         &self,
         table: &ReceiverTable,
-        inputs: &mut Inputs,
+        job: &mut Job,
         notes: &mut Vec<String>,
     ) -> Result<KeyFile> {
         let fetch = |server: &Server| server.lab.provision(&receiver_name(table), &server.groups);
         let mut keys = self.in_use.clone();
         let fetched = match (&table.keys, table.card.unwrap_or_default()) {
-            (Some(path), _) => return Ok(KeyFile::read(&inputs.add(path))?),
+            (Some(path), _) => return job.keys(path),
             (None, Membership::None) => return Ok(KeyFile::default()),
             (None, Membership::Member) => self.server.as_ref().map(fetch).transpose()?,
             (None, Membership::Outsider) => {
@@ -209,40 +205,18 @@ impl Members {
         ))
     }
 
-    /// Stops the server, and gives the keys to leave in `folder`.
-    pub fn close(self, folder: Option<&Path>, inputs: &Inputs) -> Result<Option<ThrowAway>> {
+    /// Stops the server, and gives the keys to leave in `folder`, with a note that says so.
+    pub fn close(self, folder: Option<&Path>, job: &Job) -> Result<Option<(ThrowAway, String)>> {
         let Some((Server { lab, keys, .. }, folder)) = self.server.zip(folder) else {
             return Ok(None);
         };
-        let path = inputs.spare(folder.join(READER))?;
-        if path.exists() && !crate::text::read(&path).is_ok_and(|text| text.contains(MARK)) {
-            return Err(WrongCall::because(format!(
-                "the run's throw-away keys would replace {}; choose another --out",
-                path.display()
-            )));
-        }
+        let keys = ThrowAway::claim(keys, folder, job)?;
         let note = format!(
             "A key server on {} gave the members their PGKs, over TLS and MIKEY: {}.",
             lab.server().address(),
-            path.display()
+            keys.path.display()
         );
-        Ok(Some(ThrowAway { keys, path, note }))
-    }
-}
-
-/// The keys of a run's server.
-pub(super) struct ThrowAway {
-    keys: KeyFile,
-    path: PathBuf,
-    pub note: String,
-}
-
-impl ThrowAway {
-    pub fn write(&self) -> Result<()> {
-        self.keys.write(&self.path)?;
-        let file = OpenOptions::new().append(true).open(&self.path);
-        file.and_then(|mut file| writeln!(file, "\n{MARK}"))
-            .with_context(|| format!("cannot write {}", self.path.display()))
+        Ok(Some((keys, note)))
     }
 }
 

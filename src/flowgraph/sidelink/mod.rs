@@ -12,9 +12,10 @@ mod sweep;
 pub(crate) use calls::{CallTable, CarrierTable};
 pub(crate) use chains::{DEFAULT_CARRIER_HZ, signal};
 pub use chains::{receiver, transmitter};
-pub use decode::{DecodeOptions, decode};
+pub(super) use decode::decode;
 pub(crate) use run::SidelinkFlowgraph;
-pub(crate) use station::{centred, listen, need};
+pub(super) use station::Ear;
+pub(crate) use station::{centred, need};
 pub use sweep::Sweep;
 
 use std::time::SystemTime;

@@ -1,24 +1,22 @@
 //! The sink that a sidelink receiver ends in: speech, packet captures and the tally.
 
-use std::net::{Ipv4Addr, SocketAddrV4};
 use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
 
 use crate::blocks::Sink;
-use crate::flowgraph::file::Inputs;
+use crate::flowgraph::job::Job;
 use crate::flowgraph::player::Player;
+use crate::flowgraph::receive::Rx;
 use crate::flowgraph::results::Results;
+use crate::flowgraph::station::Ending;
 use crate::io::pcap::Capture;
 use crate::prose::{Heard, Speech, is_ip};
-use crate::report::sidelink::Tally;
+use crate::report::sidelink::{Tally, Tracer};
 use crate::report::{InputSummary, Summary};
 use crate::sidelink::phy::{PERIOD, TransportBlock};
 use crate::sidelink::{Address, Event, Lcid, Packet};
-
-/// Wireshark knows its LTE framings by their first octets, on any port.
-const FRAMING_ADDRESS: SocketAddrV4 = SocketAddrV4::new(Ipv4Addr::LOCALHOST, 9999);
 
 /// The stem of a call's speech files.
 pub(super) fn call_name(
@@ -34,57 +32,42 @@ pub(super) fn call_name(
     }
 }
 
-pub(super) struct Output {
+pub(in crate::flowgraph) struct Output {
     results: Results<Address>,
     packets: Capture,
     tally: Tally,
+    pub(super) tracer: Tracer,
     player: Option<Player<Address>>,
 }
 
 impl Output {
-    pub fn create(folder: &Path, inputs: &Inputs) -> Result<Self> {
+    pub fn create(folder: &Path, job: &Job) -> Result<Self> {
         Ok(Self {
-            results: Results::create(folder, inputs)?,
-            packets: Capture::create(&inputs.spare(folder.join("packets.pcap"))?)?,
+            results: Results::create(folder, job)?,
+            packets: Capture::create(&job.output(folder.join("packets.pcap"))?)?,
             tally: Tally::default(),
+            tracer: Tracer::default(),
             player: None,
         })
     }
 
-    pub fn with_player(self, player: Option<Player<Address>>) -> Self {
-        Self { player, ..self }
-    }
-
-    /// Completes the files.
-    pub fn finish(self, input: Option<InputSummary>) -> Result<Summary> {
-        self.finish_with(input, |_| {})
-    }
-
-    /// The same, where `amend` has the last word on the summary.
-    pub fn finish_with(
-        mut self,
-        input: Option<InputSummary>,
-        amend: impl FnOnce(&mut Summary),
-    ) -> Result<Summary> {
-        for (address, files) in self.results.files() {
-            self.tally.add_files(address, files);
-        }
-        let mut summary = self.tally.summary(input);
-        amend(&mut summary);
-        self.packets.finish()?;
-        self.results.finish(&summary)?;
-        self.player.map(Player::finish).transpose()?;
-        Ok(summary)
+    pub fn of(rx: &Rx) -> Result<Self> {
+        Ok(Self {
+            player: rx.player()?,
+            ..Self::create(rx.out, &rx.job)?
+        })
     }
 
     fn capture(&mut self, event: &Event) -> Result<()> {
-        let (time, frame) = match event {
-            Event::Block(block) => (block.time, mac_lte(block)),
-            Event::Rlc(time, address, pdu) => (*time, rlc_lte(address.lcid, pdu)),
-            _ => return Ok(()),
-        };
         let capture = &mut self.results.capture;
-        Ok(capture.udp(duration(time), FRAMING_ADDRESS, FRAMING_ADDRESS, &frame)?)
+        match event {
+            Event::Block(block) => capture.mac_lte(duration(block.time), &mac_lte(block))?,
+            Event::Rlc(time, address, pdu) => {
+                capture.rlc_lte(duration(*time), &rlc_lte(address.lcid, pdu))?
+            }
+            _ => {}
+        }
+        Ok(())
     }
 
     fn deliver(&mut self, time: f64, packet: &Packet) -> Result<()> {
@@ -95,16 +78,36 @@ impl Output {
             if let Some(player) = &mut self.player {
                 (speech.frames.iter()).for_each(|frame| player.hear(packet.address, Some(frame)));
             }
-            let writer = self
-                .results
-                .speech(packet.address, || call_name(packet.address))?;
-            writer.lost(missing)?;
-            speech
-                .frames
-                .iter()
-                .try_for_each(|frame| writer.good(frame))?;
+            let (address, frames) = (packet.address, &speech.frames);
+            self.tracer
+                .speech(time, address, frames.len() as u64, missing);
+            self.results
+                .speak(address, || call_name(address), missing, frames)?;
         }
         Ok(())
+    }
+}
+
+impl Ending for Output {
+    fn finish(
+        mut self,
+        input: Option<InputSummary>,
+        amend: impl FnOnce(&mut Summary),
+    ) -> Result<Summary> {
+        for (address, files) in self.results.files() {
+            self.tally.add_files(address, files);
+        }
+        let mut trace = self.tracer.trace;
+        trace.centre_hz = trace
+            .centre_hz
+            .or(input.as_ref().and_then(|input| input.centre_hz));
+        let mut summary = self.tally.summary(input);
+        summary.trace = trace.into();
+        amend(&mut summary);
+        self.packets.finish()?;
+        self.results.finish(&summary)?;
+        self.player.map(Player::finish).transpose()?;
+        Ok(summary)
     }
 }
 
@@ -114,6 +117,7 @@ impl Sink for Output {
 
     fn write(&mut self, input: &[Heard]) -> Result<()> {
         for heard in input {
+            self.tracer.hear(heard);
             match heard {
                 Heard::Air(event) => {
                     self.tally.event(event);
@@ -131,6 +135,7 @@ impl Sink for Output {
                 }
             }
         }
+        self.results.show(&self.tracer.trace.status);
         Ok(())
     }
 }
@@ -146,7 +151,7 @@ fn mac_lte(block: &TransportBlock) -> Vec<u8> {
     let subframe = 40 * period + block.subframe;
     let when = (((subframe / 10 % 1024) << 4) | (subframe % 10)) as u16;
     [
-        &b"mac-lte\x01\x00\x08\x04"[..],
+        &b"\x01\x00\x08\x04"[..],
         &when.to_be_bytes(),
         b"\x01",
         &block.data,
@@ -158,7 +163,7 @@ fn mac_lte(block: &TransportBlock) -> Vec<u8> {
 /// Wireshark does not look into a sidelink MAC SDU by itself.
 fn rlc_lte(lcid: Lcid, pdu: &[u8]) -> Vec<u8> {
     [
-        &b"rlc-lte\x02\x02\x05\x06\x00\x05\x07\x00"[..],
+        &b"\x02\x02\x05\x06\x00\x05\x07\x00"[..],
         &[lcid.get(), 1],
         pdu,
     ]

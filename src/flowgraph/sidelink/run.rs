@@ -1,6 +1,6 @@
 //! A sidelink flowgraph: senders on one carrier, a recording of it, and any number of receivers.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use serde::Deserialize;
@@ -9,15 +9,16 @@ use super::calls::{CallTable, CarrierTable};
 use super::chains::{self, DEFAULT_CARRIER_HZ};
 use super::members::Members;
 use super::output::{Output, call_name};
-use super::station::{Station, need};
+use super::station::{Ear, need};
 use crate::blocks::{KeyChange, Protector, Talk, TalkSource};
 use crate::cipher::Eea;
-use crate::flowgraph::file::{Air, Inputs};
+use crate::flowgraph::file::Air;
+use crate::flowgraph::job::Job;
 use crate::flowgraph::radio::{self, RadioTable, Tuner};
-use crate::flowgraph::results::create_folder;
+use crate::flowgraph::results::{SENT, create_folder, save_speech};
+use crate::flowgraph::station::{Ending, Station};
 use crate::flowgraph::tables::{Hz, OutputTable, ReceiverTable, seed_of};
 use crate::flowgraph::{Graph, RunOptions, WrongCall};
-use crate::io::output::OutputFile;
 use crate::keys::store::Store;
 use crate::keys::{ProseGroup, UtcTime};
 use crate::prose::{Listener, SendError, Sender};
@@ -45,14 +46,14 @@ pub(crate) struct SidelinkFlowgraph {
 }
 
 impl SidelinkFlowgraph {
-    pub fn run(&self, inputs: &mut Inputs, options: &RunOptions) -> Result<RunReport> {
+    pub fn run(&self, job: &mut Job, options: &RunOptions) -> Result<RunReport> {
         let (out, keys) = (options.out.as_deref(), self.keys.as_deref());
         let receivers = self.receivers()?;
         let mut members = Members::new(&self.call, keys, &receivers)?;
         let (mut holders, mut talks) = (Vec::new(), Vec::new());
         for call in &self.call {
-            let (group, store) = members.sender(call, keys, inputs)?;
-            talks.push(call.talk(group.member, &talks, inputs)?);
+            let (group, store) = members.sender(call, keys, job)?;
+            talks.push(call.talk(group.member, &talks, job)?);
             holders.push((group, store));
         }
         let plan = self.carrier.plan(&talks)?;
@@ -79,13 +80,11 @@ impl SidelinkFlowgraph {
         let mut report = RunReport::default();
         let held = receivers
             .iter()
-            .map(|table| members.listener(table, inputs, &mut report.notes));
+            .map(|table| members.listener(table, job, &mut report.notes));
         let held = held.collect::<Result<Vec<_>>>()?;
         let start = members.start(self.pgk_change)?;
-        let throw_away = members.close(out, inputs)?;
-        report
-            .notes
-            .splice(..0, throw_away.iter().map(|keys| keys.note.clone()));
+        let (throw_away, note) = members.close(out, job)?.unzip();
+        report.notes.splice(..0, note);
         out.map(create_folder).transpose()?;
         let text = format!(
             "LTE sidelink with ProSe group calls on {}, made by groupwave.",
@@ -94,7 +93,7 @@ impl SidelinkFlowgraph {
         let writer = self
             .output
             .as_ref()
-            .map(|output| output.create(out, signal, text, inputs));
+            .map(|output| output.create(out, signal, text, job));
         let writer = writer.transpose()?;
 
         let folder_of = |table: &ReceiverTable| {
@@ -109,10 +108,12 @@ impl SidelinkFlowgraph {
             };
             let (folder, need) = (folder_of(&table)?, need(carrier_hz, plan.bandwidth, radio));
             let station = Station {
-                tuner: Tuner::open(radio, need, table.stop, &folder, inputs)?,
-                bandwidth: plan.bandwidth,
-                listener: Listener::new(&keys, start),
-                output: Output::create(&folder, inputs)?,
+                tuner: Tuner::open(radio, need, table.stop, &folder, job)?,
+                chain: Ear {
+                    bandwidth: plan.bandwidth,
+                    listener: Listener::new(&keys, start),
+                    output: Output::create(&folder, job)?,
+                },
             };
             stations.push(((table.name, folder), station));
         }
@@ -141,7 +142,7 @@ impl SidelinkFlowgraph {
             let heard = graph.stage(&events, Listener::new(&keys, start.after(table.start)))?;
             let folder = folder_of(&table)?;
             outputs.push((
-                graph.sink(&heard, Output::create(&folder, inputs)?)?,
+                graph.sink(&heard, Output::create(&folder, job)?)?,
                 table,
                 folder,
             ));
@@ -165,23 +166,22 @@ impl SidelinkFlowgraph {
             report.notes.extend(notes);
         }
         for (place, station) in listening {
-            let summary = station.finish(&mut finished, &options.control)?;
-            radio::add_heard(&mut report, place, summary, &options.control);
+            station.report(place, &mut finished, &mut report, &options.control)?;
         }
         for (output, table, folder) in outputs {
-            report.heard.push(Heard {
-                summary: finished.take(output)?.finish(None)?,
-                name: table.name,
-                start: table.start,
-                folder,
-            });
+            let summary = finished.take(output)?.finish(None, |_| {})?;
+            report
+                .heard
+                .push(Heard::new(table.name, folder, table.start, summary));
         }
         recording
             .map(|sink| anyhow::Ok(finished.take(sink)?.finish()?))
             .transpose()?;
-        finished.check()?;
-        if let Some(out) = out {
-            write_sent(&out.join("sent"), &talks, end, inputs)?;
+        if let Some(folder) = out.map(|out| out.join(SENT)) {
+            for talk in &talks {
+                let path = folder.join(call_name(talk.address) + ".gsm");
+                save_speech(path, talk.frames(0..end).copied(), job)?;
+            }
         }
         throw_away.map(|keys| keys.write()).transpose()?;
 
@@ -196,7 +196,7 @@ impl SidelinkFlowgraph {
                 .notes
                 .push(format!("Stopped after {:.1} s.", end as f64 * PERIOD));
         }
-        Ok(report)
+        job.conclude(out, &finished, &report).map(|()| report)
     }
 
     fn receivers(&self) -> Result<Vec<ReceiverTable>> {
@@ -290,16 +290,4 @@ fn describe_change(
         "At {time:.1} s {what}, for member {} on LCID {}.",
         address.source, address.lcid
     )
-}
-
-fn write_sent(folder: &Path, talks: &[Talk], end: u64, inputs: &Inputs) -> Result<()> {
-    create_folder(folder)?;
-    for talk in talks {
-        let path = folder.join(call_name(talk.address) + ".gsm");
-        let mut file = OutputFile::create(&inputs.spare(path)?)?;
-        talk.frames(0..end)
-            .try_for_each(|frame| file.append(frame))?;
-        file.finish()?;
-    }
-    Ok(())
 }

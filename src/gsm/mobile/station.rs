@@ -339,6 +339,11 @@ impl Stage for Mobile {
             let from = self.state.radio.output.len();
             match (item, &self.mode) {
                 (Item::Note(Note::Tick), _) => self.tick(),
+                (Item::Note(note @ Note::Event(event)), Mode::Off)
+                    if matches!(**event, Event::Spectrum(_) | Event::Symbols(_)) =>
+                {
+                    self.state.radio.output.push(Item::Note(note.clone()));
+                }
                 (_, Mode::Off) => {}
                 _ => {
                     if let Some(signal) = self.state.radio.receive(item) {

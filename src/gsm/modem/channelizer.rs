@@ -6,7 +6,7 @@ use super::activity::Activity;
 use super::cutter::Tape;
 use super::finder::{self, Finder, Rhythm, Sighting};
 use super::{RateError, check_rate};
-use crate::dsp::{self, CHUNK, FilterBank};
+use crate::dsp::{self, CHUNK, FilterBank, Waterfall};
 use crate::gsm::{Event, Item, SYMBOL_RATE};
 use crate::parallel;
 use crate::stage::Stage;
@@ -76,6 +76,7 @@ pub struct Channelizer {
     dc: Complex32,
     /// A spectrum and scratch space for each block of a round.
     work: Vec<(Vec<Complex32>, Vec<Complex32>)>,
+    waterfall: Waterfall,
 }
 
 impl Channelizer {
@@ -103,6 +104,7 @@ impl Channelizer {
             level: 1.0,
             dc: Complex32::ZERO,
             work: vec![work; ROUND as usize],
+            waterfall: Waterfall::new(rate),
         })
     }
 
@@ -321,6 +323,7 @@ impl Stage for Channelizer {
 
     fn process(&mut self, input: &[Complex32], output: &mut Vec<Self::Out>) {
         self.tape.samples.extend_from_slice(input);
+        self.waterfall.watch(input);
         // What was held is caught up with step by step, which keeps the output small.
         let rounds = 4 + 2 * input.len() / (ROUND as usize * self.bank.hop());
         self.advance(rounds, None, output);
@@ -344,6 +347,7 @@ impl Stage for Channelizer {
         } else if self.rhythm.heard {
             output.push(Event::FcchHeard.into());
         }
+        output.push(Event::Spectrum(self.waterfall.spectrogram().into()).into());
     }
 
     fn batch(&self) -> usize {

@@ -81,8 +81,8 @@ impl Synchroniser {
         }
     }
 
-    /// Gives an [`Event::Timing`] before each frame. With `prompt`, for a mobile that must answer,
-    /// it gives each frame at once, and so cannot go back over lost samples.
+    /// Gives an [`Event::Timing`] before each frame, not only after a jump. With `prompt`, for a
+    /// mobile that must answer, it gives each frame at once, and cannot go back over lost samples.
     pub(crate) fn timed(self, prompt: bool) -> Self {
         Self {
             timed: true,
@@ -127,7 +127,8 @@ impl Synchroniser {
         let mut frames = Vec::new();
         for (beacon, settled) in settled.into_iter().enumerate() {
             for frame in settled {
-                frames.push((beacon, self.cell_of(beacon, frame, output), frame));
+                let (cell, jumped) = self.cell_of(beacon, frame, output);
+                frames.push((beacon, cell, frame, jumped));
             }
         }
         let spread = self.beacons.len() + self.sides.len() > 2 && frames.len() > 1;
@@ -145,16 +146,18 @@ impl Synchroniser {
         self.trim();
     }
 
+    /// Also says whether the frame is the cell's first, or does not follow on from its last.
     fn cell_of(
         &mut self,
         beacon: usize,
         frame: Settled,
         output: &mut Vec<Item<FrameSamples>>,
-    ) -> CellId {
+    ) -> (CellId, bool) {
         let Beacon { cells, channel, .. } = &mut self.beacons[beacon];
         if let Some((cell, last)) = cells.iter_mut().find(|(_, last)| last.bsic == frame.bsic) {
-            *last = frame;
-            return *cell;
+            let (last, now) = (std::mem::replace(last, frame).timing, frame.timing);
+            let frames = (now.position - last.position) / FRAME_SYMBOLS as f64;
+            return (*cell, frames.round() as i64 != now.time - last.time);
         }
         let cell = self.cells;
         self.cells += 1;
@@ -166,17 +169,17 @@ impl Synchroniser {
             swapped: channel.carrier.swapped,
         };
         output.push(found.into());
-        cell
+        (cell, true)
     }
 
     /// Cuts one frame of a cell from its BCCH carrier, and from each open channel on its raster.
     fn cut(
         &self,
-        (beacon, cell, frame): (usize, CellId, Settled),
+        (beacon, cell, frame, jumped): (usize, CellId, Settled, bool),
         output: &mut Vec<Item<FrameSamples>>,
     ) {
         let (own, timing) = (&self.beacons[beacon].channel, frame.timing);
-        if self.timed {
+        if self.timed || jumped {
             output.push(Item::from(Event::Timing {
                 cell,
                 bsic: frame.bsic,

@@ -160,6 +160,7 @@ impl UplinkRouter {
 impl Merger for UplinkRouter {
     type In = Item<SoftBurst>;
     type Out = Item<Burst<Soft>>;
+    const NAME: &'static str = "route uplink";
 
     fn process(&mut self, input: usize, items: &[Self::In], output: &mut Vec<Self::Out>) {
         let is_tick = |item: &&Self::In| matches!(item, Item::Note(Note::Tick));

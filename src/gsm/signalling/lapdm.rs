@@ -38,6 +38,35 @@ fn split(octets: &[u8]) -> Option<(u8, bool, &[u8])> {
     Some((*control, length & 2 != 0, content))
 }
 
+/// A frame as a bystander sees it.
+pub(crate) struct Frame<'a> {
+    /// Its name in table 3.
+    pub kind: &'static str,
+    /// The M bit.
+    pub more: bool,
+    pub content: &'a [u8],
+}
+
+pub(crate) fn inspect(octets: &[u8]) -> Option<Frame<'_>> {
+    let (control, more, content) = split(octets)?;
+    let kind = match control & !POLL {
+        UI => "UI",
+        SABM => "SABM",
+        DISC => "DISC",
+        UA => "UA",
+        DM => "DM",
+        _ if control & 1 == 0 => "I",
+        _ if control & 15 == RR => "RR",
+        _ if control & 3 == 1 => "REJ or RNR",
+        _ => return None,
+    };
+    Some(Frame {
+        kind,
+        more,
+        content,
+    })
+}
+
 /// A UI frame on the FACCH.
 pub(crate) fn unnumbered(sender: Direction, content: &[u8]) -> L2Frame {
     frame(&[&header(sender, true, UI, content.len(), false), content])

@@ -12,6 +12,7 @@ mod layer3;
 mod measurement;
 mod notification;
 mod system_information;
+pub(crate) mod words;
 
 pub use call::{CallId, CallInfo, ChannelDescription, Frequencies};
 pub(crate) use elements::{

@@ -140,7 +140,11 @@ impl Tally {
                     );
                 }
             }
-            Event::Timing { .. } | Event::AccessBurst(_) | Event::Happened { .. } => {}
+            Event::Timing { .. }
+            | Event::AccessBurst(_)
+            | Event::Happened { .. }
+            | Event::Spectrum(_)
+            | Event::Symbols(_) => {}
         }
     }
 
@@ -221,6 +225,7 @@ impl Tally {
             format: Summary::FORMAT,
             air: "gsm",
             sidelink: None,
+            trace: Default::default(),
             services: Vec::new(),
             verdict: Verdict::default(),
             reached: steps

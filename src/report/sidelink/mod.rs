@@ -1,6 +1,7 @@
 //! What a sidelink receiver found: its part of summary.json, and the same as text.
 
 mod tally;
+mod tracer;
 
 use std::fmt::{self, Display, Formatter};
 
@@ -10,6 +11,7 @@ use super::text::{count, write_steps};
 use super::{CallSummary, Reached, SPEECH_RATE, Summary};
 use crate::sidelink::phy::Sci;
 pub(crate) use tally::Tally;
+pub(crate) use tracer::Tracer;
 
 /// The SCIs and foreign blocks that get a line of text each.
 const MOST_LINES: usize = 4;

@@ -46,14 +46,14 @@ impl Tally {
                 self.carrier.good_blocks += 1;
                 self.snr_sum += ratio(block.snr_db.into());
             }
-            Event::Failed => self.carrier.bad_blocks += 1,
+            Event::Failed(_) => self.carrier.bad_blocks += 1,
             Event::NotMac(block) => {
                 self.carrier.foreign_blocks += 1;
                 if self.carrier.first_foreign_blocks.len() < MOST_FOREIGN_BLOCKS {
                     self.carrier.first_foreign_blocks.push(hex::encode(block));
                 }
             }
-            Event::Rlc(..) | Event::Packet(..) => {}
+            Event::Rlc(..) | Event::Packet(..) | Event::Picture(_) => {}
         }
     }
 
@@ -168,6 +168,7 @@ impl Tally {
             input,
             cells: Vec::new(),
             sidelink: None,
+            trace: Default::default(),
             services: Vec::new(),
             calls,
             signalling_frames: good,

@@ -8,12 +8,13 @@ use super::scfdma::{Grid, Transforms};
 use super::symbols::Layout;
 
 /// Equalises for the least mean square error, and undoes `Layout::map`.
-/// The bits of the guard symbol come out as 0, for unknown.
+/// The bits of the guard symbol come out as 0, for unknown. `watch` sees each equalised point.
 pub(super) fn soft_bits(
     grid: &Grid,
     layout: &Layout,
     channel: &Channel,
     transforms: &mut Transforms,
+    mut watch: impl FnMut(Complex32),
 ) -> Vec<f32> {
     let len = layout.subcarriers();
     let mut soft = vec![0.0; layout.coded_bits()];
@@ -32,6 +33,7 @@ pub(super) fn soft_bits(
         let gain = (1.0 - error).max(1e-6);
         let scale = 1.0 / (gain * (len as f32).sqrt());
         for (point, (first, scrambling)) in points.iter().zip(layout.points(column)) {
+            watch(point * scale);
             let bits = layout.modulation.soft_bits(point * scale, gain / error);
             for ((soft, bit), &c) in soft[first..].iter_mut().zip(bits).zip(scrambling) {
                 *soft = bit * (1.0 - 2.0 * f32::from(c));

@@ -23,6 +23,6 @@ mod transmitter;
 
 pub use grant::{Grant, GrantError, Plan};
 pub use numerology::{Bandwidth, PERIOD};
-pub use receiver::{Control, Receiver, TransportBlock};
+pub use receiver::{Control, Picture, Receiver, TransportBlock};
 pub use sci::Sci;
 pub use transmitter::{Transmission, Transmitter};

@@ -210,6 +210,7 @@ impl Pscch {
             &self.layout,
             &estimate.channels[0],
             &mut self.transforms,
+            drop,
         )
     }
 }

@@ -1,5 +1,7 @@
 //! The physical sidelink shared channel (TS 36.211 9.3).
 
+use num_complex::Complex32;
+
 use super::Grant;
 use super::equaliser::soft_bits;
 use super::estimator::{Estimate, estimate};
@@ -14,6 +16,7 @@ use crate::sidelink::coding::transport::TransportCode;
 
 /// The scrambling and the reference signals repeat after this many subframes of the pool.
 const NUMBERS: usize = 10;
+const POINTS_SHOWN: usize = 512;
 
 /// The PSSCH of one grant, with the tables that its blocks share.
 pub(super) struct Pssch {
@@ -105,12 +108,25 @@ impl Pssch {
         let mut combined = vec![0.0; self.code.coded_len()];
         for (turn, channel) in heard.estimate.channels.iter().enumerate() {
             let layout = self.layout(heard.places[turn]);
-            let soft = soft_bits(&heard.grids[turn], layout, channel, transforms);
+            let soft = soft_bits(&heard.grids[turn], layout, channel, transforms, drop);
             let mut soft = soft.into_iter();
             self.select(turn)
                 .for_each(|i| combined[i] += soft.next().unwrap_or(0.0));
         }
         self.code.decode(&combined)
+    }
+
+    /// Some equalised points of the strongest transmission, to look at.
+    pub(super) fn points(&self, heard: &Reception, transforms: &mut Transforms) -> Vec<Complex32> {
+        let (mut points, channels) = (Vec::new(), heard.estimate.channels.iter().enumerate());
+        if let Some((turn, channel)) = channels.max_by(|a, b| a.1.snr().total_cmp(&b.1.snr())) {
+            let (grid, layout) = (&heard.grids[turn], self.layout(heard.places[turn]));
+            soft_bits(grid, layout, channel, transforms, |point| {
+                points.push(point)
+            });
+        }
+        let step = points.len().div_ceil(POINTS_SHOWN).max(1);
+        points.into_iter().step_by(step).collect()
     }
 
     fn layout(&self, place: usize) -> &Layout {

@@ -4,6 +4,8 @@
 //! be synchronised with each other. A sender that has been heard is also looked for one period
 //! later, which finds it at a lower level.
 
+use std::sync::Arc;
+
 use num_complex::Complex32;
 
 use super::estimator::Estimate;
@@ -16,6 +18,7 @@ use super::scfdma::Transforms;
 use super::search::{STRIDE, Search};
 use super::timing::Timing;
 use super::{Bandwidth, Grant, PERIOD, Sci};
+use crate::dsp::{Spectrogram, Thinned, Waterfall};
 use crate::sidelink::Event;
 use crate::stage::Stage;
 
@@ -41,6 +44,17 @@ const PATIENCE: u32 = 8;
 
 /// The `Estimate::strength` from which a block that fails was there, and not an unused place.
 const WAS_SENT: f32 = 8.0;
+
+/// Blocks whose points are kept for a picture.
+const MOST_SHOWN: usize = 12;
+
+/// What the signal looked like.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Picture {
+    pub(crate) spectrogram: Spectrogram,
+    /// Equalised points of the PSSCH.
+    pub(crate) symbols: Vec<Complex32>,
+}
 
 /// An SCI, and how it was heard.
 #[derive(Clone, Debug, PartialEq)]
@@ -111,6 +125,7 @@ pub struct Receiver {
     /// Recent blocks by their first subframe, since a guessed SCI may yet be found.
     delivered: Vec<(Timing, Vec<u8>)>,
     events: Vec<Event>,
+    watched: Option<(Waterfall, Thinned<Vec<Complex32>>)>,
 }
 
 impl Receiver {
@@ -137,7 +152,14 @@ impl Receiver {
             claims: Vec::new(),
             delivered: Vec::new(),
             events: Vec::new(),
+            watched: None,
         })
+    }
+
+    /// Ends its stream with an [`Event::Picture`].
+    pub(crate) fn with_picture(self) -> Self {
+        let watched = Some((Waterfall::new(self.sample_rate()), Thinned::new(MOST_SHOWN)));
+        Self { watched, ..self }
     }
 
     /// The rate at which it takes samples: the stream's own if that is a multiple of 1.92 MHz up
@@ -296,9 +318,12 @@ impl Receiver {
             if !announced && strength < WAS_SENT {
                 continue;
             }
+            if let Some((_, shown)) = self.watched.as_mut().filter(|_| strength >= WAS_SENT) {
+                shown.offer(|| sender.pssch.points(&heard, transforms));
+            }
             let Some(data) = sender.pssch.decode(&heard, transforms) else {
                 if announced && strength >= WAS_SENT {
-                    self.events.push(Event::Failed);
+                    self.events.push(Event::Failed(first.time));
                 }
                 continue;
             };
@@ -347,6 +372,9 @@ impl Stage for Receiver {
     const NAME: &'static str = "sidelink demodulator";
 
     fn process(&mut self, input: &[Complex32], output: &mut Vec<Event>) {
+        if let Some((waterfall, _)) = &mut self.watched {
+            waterfall.watch(input);
+        }
         for piece in input.chunks(self.subframes(PERIOD_SUBFRAMES) as usize) {
             self.history.push(piece);
             self.run_until(self.history.end() - self.subframes(AHEAD));
@@ -360,6 +388,12 @@ impl Stage for Receiver {
         self.history.pad(self.subframes(BEHIND) as usize);
         self.run_until(end);
         output.append(&mut self.events);
+        output.extend(self.watched.take().map(|(waterfall, shown)| {
+            Event::Picture(Arc::new(Picture {
+                spectrogram: waterfall.spectrogram(),
+                symbols: shown.kept().concat(),
+            }))
+        }));
     }
 }
 

@@ -19,10 +19,11 @@ pub(crate) use self::tables::{MobileTable, NetworkTable, TrainTable};
 use super::calls::{CellTable, NetworkKeys};
 use super::chains::{decoder, demodulator};
 use super::listener::Listener;
-use super::run::{GsmFlowgraph, Receiver, report, write_sent};
+use super::run::{GsmFlowgraph, Receiver};
+use super::sent::{SentFolder, report};
 use crate::dsp::Signal;
-use crate::flowgraph::file::Inputs;
-use crate::flowgraph::results::create_folder;
+use crate::flowgraph::job::Job;
+use crate::flowgraph::station::Ending;
 use crate::flowgraph::tables::{OutputTable, channel, seed_of};
 use crate::flowgraph::{Finished, Graph, Handle, RunOptions, WrongCall};
 use crate::gsm::FRAME_RATE;
@@ -81,7 +82,7 @@ impl GsmFlowgraph {
         &self,
         keys: &NetworkKeys,
         options: &RunOptions,
-        inputs: &mut Inputs,
+        job: &mut Job,
     ) -> Result<(Schedule, Vec<Profile>, Vlr)> {
         let outputs = || self.output.iter().chain(&self.uplink);
         let cells = || self.neighbour.iter().chain([&self.cell]);
@@ -107,7 +108,7 @@ impl GsmFlowgraph {
         let enrol = |(number, table): (usize, &MobileTable)| table.enrol(number, &mut rng);
         let (mut profiles, subscriptions): (Vec<_>, Vec<_>) =
             (1..).zip(&self.mobile).map(enrol).collect::<Result<_>>()?;
-        let calls = keys.calls(&self.call, inputs)?.into_iter().zip(&self.call);
+        let calls = keys.calls(&self.call, job)?.into_iter().zip(&self.call);
         let mut calls: Vec<_> = calls
             .map(|(call, table)| Planned {
                 call,
@@ -115,7 +116,7 @@ impl GsmFlowgraph {
                 has_length: table.seconds.is_some(),
             })
             .collect();
-        deal_turns(&self.mobile, &mut profiles, &mut calls, inputs)?;
+        deal_turns(&self.mobile, &mut profiles, &mut calls, job)?;
         let calls: Vec<_> = calls.into_iter().map(|planned| planned.call).collect();
         if self.uplink.is_some() && !calls.iter().any(|call| call.talkers) {
             return Err(WrongCall::because(
@@ -147,13 +148,13 @@ impl GsmFlowgraph {
         keys: &NetworkKeys,
         profiles: Vec<Profile>,
         options: &RunOptions,
-        inputs: &mut Inputs,
+        job: &mut Job,
     ) -> Result<Vec<Party>> {
         let mobiles = self.mobile.iter().map(MobileTable::receiver);
         let tables: Vec<_> = self.receiver.iter().cloned().chain(mobiles).collect();
         // Without a folder for results, mobiles only talk.
         let out = (options.out.as_deref()).or(self.receiver.is_empty().then_some(Path::new("")));
-        let receivers = self.receivers(&tables, keys, out, inputs)?;
+        let receivers = self.receivers(&tables, keys, out, job)?;
         let names: Vec<&str> = receivers
             .iter()
             .map(|receiver| &*receiver.table.name)
@@ -174,10 +175,10 @@ impl GsmFlowgraph {
     pub(super) fn run_scene(
         &self,
         keys: &NetworkKeys,
-        inputs: &mut Inputs,
+        job: &mut Job,
         options: &RunOptions,
     ) -> Result<RunReport> {
-        let (schedule, profiles, vlr) = self.plan(keys, options, inputs)?;
+        let (schedule, profiles, vlr) = self.plan(keys, options, job)?;
         let masts = [&self.cell]
             .into_iter()
             .chain(&self.neighbour)
@@ -187,7 +188,7 @@ impl GsmFlowgraph {
             masts.collect(),
             self.rate.map_or(DEFAULT_RATE, |rate| rate.0),
         )?;
-        let parties = self.parties(keys, profiles, options, inputs)?;
+        let parties = self.parties(keys, profiles, options, job)?;
         let models = parties.iter().map(|party| &party.receiver.table.channel);
         let recorded = self
             .output
@@ -198,13 +199,16 @@ impl GsmFlowgraph {
             channel(model, air.downlink, 0)?;
         }
         let (out, seed) = (options.out.as_deref(), options.seed);
-        let sent_folder = out.map(|out| out.join("sent"));
-        sent_folder.as_deref().map(create_folder).transpose()?;
-        let capture = |folder: &Path| {
-            Ok::<_, anyhow::Error>(Capture::create(&inputs.spare(folder.join("frames.pcap"))?)?)
+        let sent = out
+            .map(|out| SentFolder::create(out, keys, job))
+            .transpose()?;
+        let capture = |sent: &SentFolder| {
+            anyhow::Ok(Capture::create(
+                &job.output(sent.path.join("frames.pcap"))?,
+            )?)
         };
-        let capture = sent_folder.as_deref().map(capture).transpose()?;
-        let [downlink_file, uplink_file] = self.recordings(&air, &schedule, out, inputs)?;
+        let capture = sent.as_ref().map(capture).transpose()?;
+        let [downlink_file, uplink_file] = self.recordings(&air, &schedule, out, job)?;
         let mut schedule = schedule.with_keys(keys.set_up(&self.call)?);
 
         let mut graph = Graph::new(&options.control);
@@ -242,7 +246,7 @@ impl GsmFlowgraph {
             }
             let (receiver, is_mobile) = (party.receiver, party.profile.is_some());
             let mut listen = || {
-                let listener = Listener::create(&receiver.folder, inputs)?;
+                let listener = Listener::create(&receiver.folder, job)?;
                 graph.sink(&heard, listener.roaming(air.has_neighbours()))
             };
             let listener = out.map(|_| listen()).transpose()?;
@@ -283,18 +287,16 @@ impl GsmFlowgraph {
         let mut report = report(&schedule, end);
         log.moments.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
         (report.heard, report.timeline) = (heard, log.moments);
-        if let (Some((out, folder)), Role::Network(Some(capture))) =
-            (out.zip(sent_folder), log.role)
-        {
-            write_sent(&folder, &schedule, end, keys, inputs)?;
+        if let (Some((out, sent)), Role::Network(Some(capture))) = (out.zip(sent), log.role) {
+            sent.write(&schedule, end, job)?;
             capture.finish()?;
             let json = serde_json::to_string_pretty(&report.timeline)? + "\n";
-            OutputFile::save(&inputs.spare(out.join("timeline.json"))?, json.as_bytes())?;
+            OutputFile::save(&job.output(out.join("timeline.json"))?, json.as_bytes())?;
         }
         for recording in recordings {
             finished.take(recording)?.finish()?;
         }
-        finished.check().map(|()| report)
+        job.conclude(out, &finished, &report).map(|()| report)
     }
 
     /// Starts the recordings of the downlink and of the uplink.
@@ -303,7 +305,7 @@ impl GsmFlowgraph {
         air: &Air,
         schedule: &Schedule,
         out: Option<&Path>,
-        inputs: &Inputs,
+        job: &Job,
     ) -> Result<[Option<Recorder>; 2]> {
         if let Some((down, up)) = self.output.as_ref().zip(self.uplink.as_ref())
             && (RecordingWriter::files(&down.file).iter())
@@ -318,7 +320,7 @@ impl GsmFlowgraph {
             let text =
                 format!("The {name} of GSM group calls, made by groupwave on ARFCN {arfcn}.");
             let recorder = |table: OutputTable| {
-                let writer = table.create(out, signal, text, inputs)?;
+                let writer = table.create(out, signal, text, job)?;
                 Ok::<_, anyhow::Error>(Recorder {
                     table,
                     writer,
@@ -411,12 +413,10 @@ fn gather(finished: &mut Finished, wired: Vec<Wired>, log: &mut Journal) -> Resu
             log.spoken.append(&mut journal.spoken);
         }
         let Some(listener) = listener else { continue };
-        let summary = finished.take(listener)?.finish(|tally| {
-            let mut summary = tally.summary(None, false);
+        let summary = finished.take(listener)?.finish(None, |summary| {
             if is_mobile {
                 summary.explain_for_mobile();
             }
-            summary
         })?;
         for moved in summary
             .calls
@@ -432,13 +432,7 @@ fn gather(finished: &mut Finished, wired: Vec<Wired>, log: &mut Journal) -> Resu
             log.moments
                 .push(Moment::new(seconds, &table.name, text, None));
         }
-        let (name, start) = (table.name, table.start);
-        heard.push(Heard {
-            name,
-            folder,
-            start,
-            summary,
-        });
+        heard.push(Heard::new(table.name, folder, table.start, summary));
     }
     Ok(heard)
 }

@@ -11,7 +11,7 @@ use serde::Deserialize;
 use crate::cipher::A5;
 use crate::dsp::ChannelModel;
 use crate::flowgraph::WrongCall;
-use crate::flowgraph::file::Inputs;
+use crate::flowgraph::job::Job;
 use crate::flowgraph::tables::{Membership, ReceiverTable};
 use crate::gsm::FRAME_RATE;
 use crate::gsm::mobile::{Profile, Sim, Turn};
@@ -204,7 +204,7 @@ pub(super) fn deal_turns(
     tables: &[MobileTable],
     profiles: &mut [Profile],
     calls: &mut [Planned],
-    inputs: &mut Inputs,
+    job: &mut Job,
 ) -> Result<()> {
     let turns = tables.iter().enumerate();
     let turns = turns.flat_map(|(mobile, table)| table.talk.iter().map(move |turn| (mobile, turn)));
@@ -226,7 +226,7 @@ pub(super) fn deal_turns(
             has_length,
         } = &mut calls[index];
         let (speech, first): (Arc<[_]>, _) = match &table.speech {
-            Some(path) => (speech::read_speech(&inputs.add(path))?.into(), 0),
+            Some(path) => (speech::read_speech(&job.input(path))?.into(), 0),
             None => (call.speech.clone(), spoken[index]),
         };
         let seconds = table.seconds.unwrap_or(speech.len() as f64 / 50.0);

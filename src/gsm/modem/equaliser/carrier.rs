@@ -1,5 +1,8 @@
 //! Equalises the frames of one carrier, with as many passes as their bursts need.
 
+use num_complex::Complex32;
+
+use super::constellation;
 use super::estimation::{self, Refit, Residue};
 use super::frame::{FrameSamples, LEAD, OWN, OWN_COUNT, Samples, Symbols, moment};
 use super::lanes::{Real, energy, mask, splat};
@@ -8,6 +11,7 @@ use super::training::{self, Kind, Recogniser};
 use super::trellis::Trellis;
 use super::whitening::whiten;
 use super::{Content, SoftBurst};
+use crate::dsp::Thinned;
 use crate::gsm::burst::{self, BURST_BITS, SCH_TRAINING_AT, SOFT_UNIT, Soft, TRAINING_AT};
 
 /// Passes after the first, at most.
@@ -16,6 +20,8 @@ const MOST_PASSES: usize = 2;
 const SURE: f32 = 7.0;
 /// Of frames that need no second look, one in this many teaches the prior.
 const LEARN_EVERY: u32 = 7;
+/// Bursts whose symbols are kept to look at.
+const MOST_SHOWN: usize = 24;
 
 #[derive(Clone, Debug)]
 pub(super) struct CarrierEqualiser {
@@ -23,6 +29,7 @@ pub(super) struct CarrierEqualiser {
     prior: Prior,
     trellis: Trellis,
     frames: u32,
+    shown: Thinned<Vec<Complex32>>,
 }
 
 /// The bursts of a frame, at unit power.
@@ -77,7 +84,13 @@ impl CarrierEqualiser {
             prior: Prior::default(),
             trellis: Trellis::default(),
             frames: 0,
+            shown: Thinned::new(MOST_SHOWN),
         }
+    }
+
+    /// The symbols of some normal bursts, from the first frame to the last.
+    pub fn symbols(&self) -> impl Iterator<Item = Complex32> {
+        self.shown.kept().iter().flatten().copied()
     }
 
     /// Gives each timeslot of the BCCH carrier, and those of another carrier that hold a burst.
@@ -96,6 +109,12 @@ impl CarrierEqualiser {
             power: power.fast_max(splat(1e-20)),
         };
         let equalised = (bursts.kinds != [Kind::Idle; 8]).then(|| self.passes(&bursts));
+        // The last timeslot in use is more likely a call's than the first.
+        let normal = (bursts.kinds.iter()).rposition(|kind| matches!(kind, Kind::Normal(_)));
+        if let Some((lane, Equalised { ratios, noise, .. })) = normal.zip(equalised.as_ref()) {
+            let model = (&self.prior, *noise);
+            (self.shown).offer(|| constellation::points(&samples, ratios, model, lane));
+        }
         let soft = equalised
             .as_ref()
             .map(|equalised| quantise(&equalised.ratios));

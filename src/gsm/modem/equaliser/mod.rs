@@ -5,6 +5,7 @@
 //! estimate it from all of them, track it across the burst and whiten what is left.
 
 mod carrier;
+mod constellation;
 mod estimation;
 mod frame;
 mod kernels;
@@ -21,7 +22,7 @@ pub use self::frame::FrameSamples;
 use super::cutter::{Cutter, Tape};
 use crate::gsm::burst::{self, BurstBits, PAYLOAD_BITS, Soft, TRAINING, TRAINING_AT};
 use crate::gsm::multiframe::{is_fcch, is_sch};
-use crate::gsm::{CellId, Item, Time};
+use crate::gsm::{CellId, Event, Item, Time};
 use crate::parallel;
 use crate::stage::Stage;
 
@@ -143,6 +144,11 @@ impl Stage for Equaliser {
                 Item::Note(note) => output.push(Item::Note(note.clone())),
             }
         }
+    }
+
+    fn finish(&mut self, output: &mut Vec<Self::Out>) {
+        let symbols = self.carriers.values().flat_map(CarrierEqualiser::symbols);
+        output.push(Event::Symbols(symbols.collect()).into());
     }
 }
 

@@ -1,5 +1,7 @@
 //! What an MBMS listener made of its services.
 
+mod tracer;
+
 use std::fmt::{self, Display, Formatter};
 
 use serde::Serialize;
@@ -7,6 +9,7 @@ use serde::Serialize;
 use super::text::count;
 use super::{CallSummary, Cause, Reached, SPEECH_RATE, Summary, Verdict};
 use crate::server::mbms::Counts;
+pub(crate) use tracer::Tracer;
 
 /// One MBMS service.
 #[derive(Clone, Debug, Serialize)]
@@ -128,6 +131,7 @@ impl Summary {
             calls,
             signalling_frames: datagrams,
             sidelink: None,
+            trace: Default::default(),
             services,
         }
     }
