@@ -5,15 +5,15 @@
 use std::path::Path;
 
 use groupwave::io::speech::{demonstration, read_speech};
-use groupwave::jobs::{self, GsmOptions};
+use groupwave::jobs::{self, DecodeOptions};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let recordings = Path::new(env!("CARGO_MANIFEST_DIR")).join("recordings");
     let out = tempfile::tempdir()?;
 
-    let mut options = GsmOptions::default();
+    let mut options = DecodeOptions::default();
     options.keys = Some(recordings.join("keys.toml"));
-    let summary = jobs::decode_gsm(recordings.join("group_call.sigmf-meta"), &out, &options)?;
+    let summary = jobs::decode(recordings.join("group_call.sigmf-meta"), &out, &options)?;
     println!("{}", summary.verdict.text);
 
     let call = summary.calls.first().ok_or("no call was found")?;

@@ -4,11 +4,11 @@
 //! Another thread can watch or stop it through the [`Control`] in its options.
 //!
 //! ```no_run
-//! use groupwave::jobs::{self, GsmOptions};
+//! use groupwave::jobs::{self, DecodeOptions};
 //!
-//! let mut options = GsmOptions::default();
+//! let mut options = DecodeOptions::default();
 //! options.keys = Some("keys.toml".into());
-//! let summary = jobs::decode_gsm("call.sigmf-meta", "out", &options)?;
+//! let summary = jobs::decode("call.sigmf-meta", "out", &options)?;
 //! println!("{}", summary.verdict.text);
 //! # Ok::<(), jobs::Error>(())
 //! ```
@@ -19,10 +19,8 @@ use std::fmt;
 use std::path::Path;
 
 pub use crate::blocks::control::Control;
-pub use crate::flowgraph::RunOptions;
-pub use crate::flowgraph::gsm::DecodeOptions as GsmOptions;
-pub use crate::flowgraph::sidelink::DecodeOptions as SidelinkOptions;
 use crate::flowgraph::{self, FlowgraphFile};
+pub use crate::flowgraph::{Air, DecodeOptions, RunOptions};
 use crate::report::{RunReport, Summary};
 
 /// Why a job was not done. Prints as one line with its causes, and shows no secret.
@@ -44,31 +42,18 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
-/// Decodes the group calls in a GSM recording, or in standard input as `-`, into the folder `out`.
+/// Decodes the group calls in a recording, or in standard input as `-`, into the folder `out`.
 ///
 /// # Errors
 ///
 /// If an input cannot be read, the sample rate cannot be found, or a result cannot be written. That
 /// nothing decoded is no error: the summary's verdict says why.
-pub fn decode_gsm(
+pub fn decode(
     recording: impl AsRef<Path>,
     out: impl AsRef<Path>,
-    options: &GsmOptions,
+    options: &DecodeOptions,
 ) -> Result<Summary, Error> {
-    flowgraph::gsm::decode(recording.as_ref(), out.as_ref(), options).map_err(Error)
-}
-
-/// Decodes the ProSe calls in an LTE sidelink recording into the folder `out`.
-///
-/// # Errors
-///
-/// As [`decode_gsm`].
-pub fn decode_sidelink(
-    recording: impl AsRef<Path>,
-    out: impl AsRef<Path>,
-    options: &SidelinkOptions,
-) -> Result<Summary, Error> {
-    flowgraph::sidelink::decode(recording.as_ref(), out.as_ref(), options).map_err(Error)
+    flowgraph::decode(recording.as_ref(), out.as_ref(), options).map_err(Error)
 }
 
 /// Runs a flowgraph file, or the built-in flowgraph of that name if there is no such file.

@@ -33,7 +33,7 @@ impl Run {
             file.run(&RunOptions {
                 out: Some(self.out.clone()),
                 gsmtap: self.gsmtap.get(),
-                seed: self.seed.get(),
+                seed: self.seed.seed,
                 transmit: self.transmit,
                 control: control.clone(),
             })

@@ -100,7 +100,7 @@ pub(super) fn ignore_stray_config() {
 pub(super) struct Seed {
     /// Makes a simulation repeatable. It never feeds the keys of a recording or a radio. [default: random]
     #[arg(long, value_name = "N")]
-    seed: Option<u64>,
+    pub seed: Option<u64>,
 }
 
 impl Seed {

@@ -216,7 +216,7 @@ impl Tx {
             let options = RunOptions {
                 out: None,
                 gsmtap: None,
-                seed: self.channel.seed.get(),
+                seed: self.channel.seed.seed,
                 transmit: self.transmit,
                 control: control.clone(),
             };

@@ -44,13 +44,20 @@ pub struct RunOptions {
     pub out: Option<PathBuf>,
     /// Makes a simulation repeatable. It never feeds a key, a VSTK_RAND or a counter that goes with
     /// a key file, a recording or a radio.
-    pub seed: u64,
+    pub seed: Option<u64>,
     /// Lets a `[radio]` radiate. Without it, a flowgraph that has one is refused.
     pub transmit: bool,
     /// Where the frames of the first receiver also go as they are decoded, as GSMTAP over UDP.
     pub gsmtap: Option<SocketAddr>,
     /// Stops the run, and shows its progress.
     pub control: Control,
+}
+
+impl RunOptions {
+    /// For noise and fading.
+    pub(super) fn channel_seed(&self) -> u64 {
+        self.seed.unwrap_or_else(rand::random)
+    }
 }
 
 /// An air interface.

@@ -50,8 +50,6 @@ pub struct DecodeOptions {
 }
 
 /// Decodes a recording, or standard input as `-`, into the folder `out`.
-///
-/// That nothing decoded is no error: the summary's verdict says why.
 pub(crate) fn decode(path: &Path, out: &Path, options: &DecodeOptions) -> Result<Summary> {
     let mut rx = Rx::new(title_of(path), false, out, options)?;
     let recording = rx.open(path)?;

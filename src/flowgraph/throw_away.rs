@@ -12,6 +12,7 @@ use crate::keys::KeyFile;
 
 /// The line that tells a run's key file from one that the user keeps.
 const MARK: &str = "# Throw-away keys, which the next run in this folder replaces.";
+const WARNING: &str = "# Those of a simulation with --seed are no secret: keep them off the air.";
 
 pub(super) struct ThrowAway {
     keys: KeyFile,
@@ -34,7 +35,7 @@ impl ThrowAway {
     pub fn write(&self) -> Result<()> {
         self.keys.write(&self.path)?;
         let file = OpenOptions::new().append(true).open(&self.path);
-        file.and_then(|mut file| writeln!(file, "\n{MARK}"))
+        file.and_then(|mut file| writeln!(file, "\n{MARK}\n{WARNING}"))
             .with_context(|| format!("cannot write {}", self.path.display()))
     }
 }

@@ -136,8 +136,12 @@ impl GsmFlowgraph {
             writer => {
                 let sent = graph.stage(&frames, modulator)?;
                 if let Some((output, writer)) = self.output.as_ref().zip(writer) {
-                    let samples =
-                        output.connect(&mut graph, &sent, signal, seed_of(options.seed, 0))?;
+                    let samples = output.connect(
+                        &mut graph,
+                        &sent,
+                        signal,
+                        seed_of(options.channel_seed(), 0),
+                    )?;
                     recording = Some(graph.sink(&samples, writer)?);
                 }
                 for (number, receiver) in (1..).zip(&receivers) {
@@ -145,7 +149,7 @@ impl GsmFlowgraph {
                         &mut graph,
                         &sent,
                         signal,
-                        seed_of(options.seed, number),
+                        seed_of(options.channel_seed(), number),
                         job,
                     )?);
                 }
@@ -175,8 +179,9 @@ impl GsmFlowgraph {
 
     /// Throw-away keys repeat with the seed only where the signal stays inside the simulation.
     pub(super) fn key_seed(&self, options: &RunOptions) -> Option<u64> {
-        (self.output.is_none() && self.uplink.is_none() && self.radio.is_none())
-            .then_some(options.seed)
+        options
+            .seed
+            .filter(|_| self.output.is_none() && self.uplink.is_none() && self.radio.is_none())
     }
 
     pub(super) fn receivers(

@@ -214,8 +214,12 @@ impl MbmsFlowgraph {
         let air = carrier.map(on_air).transpose()?;
         let mut recording = None;
         if let (Some(output), Some((sent, carrier))) = (&self.output, &air) {
-            let samples =
-                output.connect(&mut graph, sent, carrier.signal, seed_of(options.seed, 0))?;
+            let samples = output.connect(
+                &mut graph,
+                sent,
+                carrier.signal,
+                seed_of(options.channel_seed(), 0),
+            )?;
             recording = Some(graph.sink(
                 &samples,
                 output.create(out, carrier.signal, carrier.description(), job)?,
@@ -224,7 +228,7 @@ impl MbmsFlowgraph {
         let mut sinks = Vec::new();
         for (number, (table, (listener, folder))) in (1..).zip(receivers.into_iter().zip(listeners))
         {
-            let seed = seed_of(options.seed, number);
+            let seed = seed_of(options.channel_seed(), number);
             let (packets, picture) = match &air {
                 None => (packets, Default::default()),
                 Some((sent, carrier)) => {

@@ -53,11 +53,12 @@ fn is_served(call: &CallTable, keys: Option<&Path>) -> bool {
 }
 
 impl Members {
-    /// Starts a key server on loopback, if a call has no keys of its own.
+    /// Starts a key server on loopback, if a call has no keys of its own. With `seed`, its PGKs repeat.
     pub fn new(
         calls: &[CallTable],
         keys: Option<&Path>,
         receivers: &[ReceiverTable],
+        seed: Option<u64>,
     ) -> Result<Self> {
         let is_member = |r: &&ReceiverTable| {
             r.keys.is_none() && r.card.unwrap_or_default() == Membership::Member
@@ -76,11 +77,8 @@ impl Members {
                 None => {
                     let talkers = calls.iter().map(talker_name);
                     let names = talkers.chain(listeners.clone()).chain([READER.into()]);
-                    groups.push(GroupConfig::new(
-                        call.group,
-                        call.eea.unwrap_or(Eea::Eea2),
-                        names,
-                    ));
+                    let group = GroupConfig::new(call.group, call.eea.unwrap_or(Eea::Eea2), names);
+                    groups.push(GroupConfig { seed, ..group });
                 }
             }
         }

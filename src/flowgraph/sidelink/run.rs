@@ -49,7 +49,11 @@ impl SidelinkFlowgraph {
     pub fn run(&self, job: &mut Job, options: &RunOptions) -> Result<RunReport> {
         let (out, keys) = (options.out.as_deref(), self.keys.as_deref());
         let receivers = self.receivers()?;
-        let mut members = Members::new(&self.call, keys, &receivers)?;
+        // Throw-away keys repeat with the seed only where the signal stays inside the simulation.
+        let key_seed = options
+            .seed
+            .filter(|_| self.output.is_none() && self.radio.is_none());
+        let mut members = Members::new(&self.call, keys, &receivers, key_seed)?;
         let (mut holders, mut talks) = (Vec::new(), Vec::new());
         for call in &self.call {
             let (group, store) = members.sender(call, keys, job)?;
@@ -131,13 +135,22 @@ impl SidelinkFlowgraph {
         let sent = chains::transmitter(&mut graph, &packets, plan, rate)?;
         let mut recording = None;
         if let Some((output, writer)) = self.output.as_ref().zip(writer) {
-            let samples = output.connect(&mut graph, &sent, signal, seed_of(options.seed, 0))?;
+            let samples = output.connect(
+                &mut graph,
+                &sent,
+                signal,
+                seed_of(options.channel_seed(), 0),
+            )?;
             recording = Some(graph.sink(&samples, writer)?);
         }
         let mut outputs = Vec::new();
         for (number, (table, keys)) in (1..).zip(simulated) {
-            let samples =
-                table.connect(&mut graph, &sent, signal, seed_of(options.seed, number))?;
+            let samples = table.connect(
+                &mut graph,
+                &sent,
+                signal,
+                seed_of(options.channel_seed(), number),
+            )?;
             let events = chains::receiver(&mut graph, &samples, rate, Some(plan.bandwidth))?;
             let heard = graph.stage(&events, Listener::new(&keys, start.after(table.start)))?;
             let folder = folder_of(&table)?;

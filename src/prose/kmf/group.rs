@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use zeroize::Zeroizing;
 
 use crate::cipher::Eea;
 use crate::keys::{Layer2Id, SessionKey};
@@ -24,6 +26,17 @@ pub(crate) struct GroupPolicy {
     pub pgks: usize,
     /// PGK IDs that must not be in force.
     pub withdraw: Vec<u8>,
+    /// Gives the PGKs of a simulation that must repeat. Nothing under them may leave it.
+    pub seed: Option<u64>,
+}
+
+impl GroupPolicy {
+    fn new_pgk(&self, id: u8) -> SessionKey<32> {
+        self.seed.map_or_else(SessionKey::random, |seed| {
+            let digest = Sha256::digest(format!("{seed} {} {id}", self.id));
+            Zeroizing::new(<[u8; 32]>::from(digest)).into()
+        })
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -90,7 +103,7 @@ impl Group {
             let from = self.pgks.last().map_or(now, |pgk| pgk.expiry);
             self.pgks.push(Pgk {
                 id,
-                key: SessionKey::random(),
+                key: policy.new_pgk(id),
                 from,
                 expiry: from + policy.pgk_seconds,
             });

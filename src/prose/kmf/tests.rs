@@ -14,6 +14,7 @@ const START: u64 = 1_800_000_000;
 
 fn policy() -> Policy {
     let group = |id, members: &[&str]| GroupPolicy {
+        seed: None,
         id,
         eea: Eea::Eea2,
         members: members.iter().map(|&name| name.into()).collect(),

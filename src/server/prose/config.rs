@@ -84,6 +84,9 @@ pub struct GroupConfig {
     /// PGK IDs that the members must delete.
     #[serde(default)]
     pub withdraw: Vec<u8>,
+    /// For a simulation alone; no file can set it.
+    #[serde(skip)]
+    pub(crate) seed: Option<u64>,
 }
 
 fn eea<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Eea, D::Error> {
@@ -117,6 +120,7 @@ impl GroupConfig {
             pgk_seconds: default_pgk_seconds(),
             pgks: default_pgks(),
             withdraw: Vec::new(),
+            seed: None,
         }
     }
 
@@ -132,6 +136,7 @@ impl GroupConfig {
             pgk_seconds: in_range("pgk_seconds", self.pgk_seconds, 1..=LONGEST_SECONDS)?,
             pgks: in_range("pgks", self.pgks, 1..=MAX_PGKS)?,
             withdraw: self.withdraw.clone(),
+            seed: self.seed,
         })
     }
 }
