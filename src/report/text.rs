@@ -26,6 +26,10 @@ impl Display for Summary {
         if let Some(sidelink) = &self.sidelink {
             return sidelink.write(f, self);
         }
+        if self.air == "mbms" {
+            return (self.services.iter())
+                .try_for_each(|service| writeln!(f, "Service  {service}"));
+        }
         writeln!(f, "Reached  {}", self.reached)?;
         self.cells
             .iter()

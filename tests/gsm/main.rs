@@ -3,12 +3,15 @@
 #![cfg(feature = "pipeline")]
 
 mod captures;
+mod command;
 mod flowgraphs;
 mod impairments;
 mod lab;
 mod layers;
+mod page;
 mod peers;
 mod sensitivity;
 mod stages;
 mod transmitter;
 mod verdicts;
+mod watching;

@@ -130,3 +130,30 @@ fn a_flowgraph_that_cannot_run_says_why() {
         );
     }
 }
+
+#[test]
+fn a_seed_repeats_the_losses_of_a_ciphered_call_and_no_key_that_is_recorded() {
+    let lab = Lab::new();
+    let weak = "air = 'sidelink'\ncall = [{ group = 5, seconds = 1 }]\n\
+                receiver = [{ name = 'a', channel = { esn0 = -1, fading = 'TU50' } }]\n";
+    let twice = |flowgraph: &str, flags: &str| {
+        lab.write("call.toml", flowgraph);
+        [0, 1].map(|_| {
+            lab.run(0, &format!("run call.toml {flags}"));
+            let keys = String::from_utf8(lab.read("out/keys.toml")).unwrap();
+            let pgks = keys.lines().filter(|line| line.starts_with("pgk ="));
+            (
+                String::from_iter(pgks),
+                lab.read("out/a/frames.pcap"),
+                lab.summary("out/a"),
+            )
+        })
+    };
+    let [first, second] = twice(weak, "--seed 7");
+    let good = first.2["calls"][0]["good_frames"].as_u64().unwrap();
+    assert!(first == second && (1..50).contains(&good), "{good}");
+    let recorded = format!("{weak}output = {{ file = 'a.cf32' }}");
+    for [first, second] in [twice(&recorded, "--seed 7"), twice(weak, "")] {
+        assert_ne!(first.0, second.0);
+    }
+}

@@ -111,12 +111,7 @@ impl Listen {
                 .iter()
                 .try_for_each(|service| client.leave(service))?;
         }
-        print(format_args!("{}\n", summary.verdict.text))?;
-        summary
-            .services
-            .iter()
-            .try_for_each(|service| print(format_args!("Service  {service}\n")))?;
-        print(format_args!("Results  {}\n", self.out.display()))?;
+        print(format_args!("{summary}Results  {}\n", self.out.display()))?;
         let files: usize = summary
             .services
             .iter()

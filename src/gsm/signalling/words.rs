@@ -89,8 +89,10 @@ fn common(frame: &L2Frame) -> String {
     let details = match (Broadcast::parse(frame), ImmediateAssignment::parse(frame)) {
         (Some(Broadcast::Si1 { arfcns, nch }), _) => {
             let nch = nch.map_or("no NCH, so no group calls".into(), |nch| {
-                let last = nch.first + nch.blocks - 1;
-                format!("the NCH is in CCCH blocks {} to {last}", nch.first)
+                format!(
+                    "the NCH starts at CCCH block {}, and has {}",
+                    nch.first, nch.blocks
+                )
             });
             format!("the cell has ARFCN {}; {nch}", list(&arfcns))
         }

@@ -89,8 +89,11 @@ impl Tracer {
             Item::Data(message) => self.message(message),
             Item::Note(Note::Event(event)) => self.event(event),
             &Item::Note(Note::Frame(cell, time)) => {
-                let clock = &mut self.cell(cell).clock;
-                if clock.advance(time) {
+                let Cell {
+                    clock, carriers, ..
+                } = self.cell(cell);
+                // A signal that starts at frame 0 is preceded by part of a frame that was never sent.
+                if clock.advance(time) && !carriers.is_empty() {
                     let seconds = clock.seconds(time);
                     (self.trace).mark(seconds, Kind::Wrap, "The frame number wraps".into());
                 }

@@ -56,8 +56,6 @@ impl Tracer {
     pub fn speech(&mut self, time: f64, service: &str, (ssrc, seq): (u32, u16), frames: [u64; 2]) {
         let label = || format!("{service}: call {ssrc}");
         let lane = lane((&mut self.trace, &mut self.talkers), ssrc, label);
-        // Time moves a period at a time, so two packets may come at once.
-        self.trace.paint(lane, (time, time + PACKET), State::Speech);
         self.trace.speech(lane, time, frames[0], frames[1]);
         let last = lane.and_then(|lane| self.sequence_numbers.insert(lane, seq));
         if last.is_some_and(|last| seq < last && last - seq > 0x8000) {

@@ -9,6 +9,8 @@ mod diagram;
 mod receiver;
 mod room;
 mod signal;
+#[cfg(test)]
+mod tests;
 mod timeline;
 
 use std::path::Path;

@@ -11,13 +11,9 @@ use crate::report::trace::{Bin, Kind, Lane, Line, Mark, State, Trace};
 const STATES: [(State, &str, &str); 5] = [
     (State::Speech, "speech", "speech"),
     (State::Signalling, "signalling", "signalling or data"),
-    (State::Talker, "talker", "a talker has the uplink"),
-    (
-        State::Closed,
-        "closed",
-        "not opened: no key, a wrong key, or too weak",
-    ),
-    (State::Lost, "lost", "lost: the taller, the more"),
+    (State::Talker, "talker", "a talker"),
+    (State::Closed, "closed", "not opened"),
+    (State::Lost, "lost", "lost (taller: more)"),
 ];
 
 /// The least share of losses that gets a bar of each height, in a lane 12 high.
@@ -68,7 +64,7 @@ pub(super) fn legend() -> Markup {
     html! {
         p.legend {
             @for (_, class, words) in STATES { span { i class=(class) {} (words) } }
-            span { i.key {} "a key comes into use" }
+            span { i.key {} "a new key" }
             span { i.wrap {} "a wrap" }
         }
     }

@@ -37,6 +37,13 @@ impl Trace {
     pub(crate) fn add_picture(&mut self, picture: &Picture) {
         self.spectrogram = Some(picture.spectrogram.clone().into());
         self.symbols.clone_from(&picture.symbols);
+        if let Some(bandwidth) = picture.bandwidth.filter(|_| self.carriers.is_empty()) {
+            self.carriers.push(Carrier {
+                offset_hz: 0.0,
+                width_hz: bandwidth.occupied(),
+                label: bandwidth.to_string(),
+            });
+        }
     }
 }
 

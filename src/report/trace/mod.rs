@@ -17,6 +17,8 @@ const MOST_MARKS: usize = 1000;
 const MOST_LINES: usize = 2000;
 /// Seconds within which the same message again is a repeat, and not a new line.
 const REPEAT: f64 = 15.0;
+/// Seconds by which a packet of speech may be early or late.
+const JITTER: f64 = 0.1;
 
 /// A place in the band.
 #[derive(Clone, Debug, PartialEq)]
@@ -30,6 +32,8 @@ pub(crate) struct Carrier {
 pub(crate) struct Lane {
     pub label: String,
     pub strip: Strip,
+    /// Where its last speech ended.
+    spoken: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -88,7 +92,11 @@ impl Trace {
     pub(super) fn add_lane(&mut self, label: String) -> Option<usize> {
         (self.lanes.len() < MOST_LANES).then(|| {
             let strip = Strip::default();
-            self.lanes.push(Lane { label, strip });
+            self.lanes.push(Lane {
+                label,
+                strip,
+                spoken: f64::MIN,
+            });
             self.lanes.len() - 1
         })
     }
@@ -102,8 +110,18 @@ impl Trace {
     /// Paints speech frames that arrived at once, and those that were lost just before them.
     pub(super) fn speech(&mut self, lane: Option<usize>, seconds: f64, good: u64, lost: u64) {
         let length = |frames: u64| frames as f64 / super::SPEECH_RATE;
-        self.paint(lane, (seconds - length(lost), seconds), State::Lost);
-        self.paint(lane, (seconds, seconds + length(good)), State::Speech);
+        if let Some(lane) = lane.and_then(|lane| self.lanes.get_mut(lane)) {
+            // Packets come in bunches, and their speech follows on.
+            let due = lane.spoken + length(lost);
+            let start = if (due - seconds).abs() < JITTER {
+                due
+            } else {
+                seconds
+            };
+            lane.spoken = start + length(good);
+            lane.strip.paint(start - length(lost), start, State::Lost);
+            lane.strip.paint(start, lane.spoken, State::Speech);
+        }
         self.status.speech += good;
         self.status.lost += lost;
     }

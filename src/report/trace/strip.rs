@@ -37,7 +37,11 @@ impl Bin {
     }
 
     pub fn lost_share(&self) -> f32 {
-        self.seconds[State::Lost as usize] / self.seconds.iter().sum::<f32>().max(f32::MIN_POSITIVE)
+        let lost = self.seconds[State::Lost as usize];
+        let kept = self
+            .state()
+            .map_or(0.0, |state| self.seconds[state as usize]);
+        lost / (lost + kept).max(f32::MIN_POSITIVE)
     }
 }
 

@@ -54,6 +54,8 @@ pub struct Picture {
     pub(crate) spectrogram: Spectrogram,
     /// Equalised points of the PSSCH.
     pub(crate) symbols: Vec<Complex32>,
+    /// The carrier that was listened for, if it was only one.
+    pub(crate) bandwidth: Option<Bandwidth>,
 }
 
 /// An SCI, and how it was heard.
@@ -392,6 +394,8 @@ impl Stage for Receiver {
             Event::Picture(Arc::new(Picture {
                 spectrogram: waterfall.spectrogram(),
                 symbols: shown.kept().concat(),
+                bandwidth: (self.bandwidths.first().copied())
+                    .filter(|_| self.bandwidths.len() == 1),
             }))
         }));
     }
