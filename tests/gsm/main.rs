@@ -10,6 +10,7 @@ mod lab;
 mod layers;
 mod page;
 mod peers;
+mod readme;
 mod sensitivity;
 mod stages;
 mod transmitter;
