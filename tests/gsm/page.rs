@@ -232,8 +232,9 @@ fn chromium_plays_it_offline_and_shows_names_as_text() {
 #[ignore = "needs shared/ and tshark"]
 fn real_signalling_is_named_as_tshark_names_it() {
     let lab = Lab::new();
-    let recording = shared("data/offair/gsmsp_940.8MHz_542373.cfile");
-    lab.run(&format!("rx {recording} --rate 542373")).exits(0);
+    let recording = shared("data/offair/vf_call6.bursts");
+    lab.run(&format!("rx {recording} --kc 1EF00BAB3BAC7002"))
+        .exits(0);
     let (page, theirs) = (
         lab.page(),
         lab.tool("tshark", "-r out/frames.pcap -T fields -e _ws.col.Info"),
@@ -241,7 +242,8 @@ fn real_signalling_is_named_as_tshark_names_it() {
     let names = pieces(&theirs, "(RR) ", "\n");
     assert!(names.len() > 10, "{theirs}");
     for name in names {
-        assert!(page.contains(&format!("<td>{}", name.trim())), "{name}");
+        let is_there = |end| page.contains(&format!("{}{end}", name.trim()));
+        assert!(is_there(':') || is_there('<'), "{name}");
     }
     let identities = lab.tool(
         "tshark",
@@ -252,7 +254,7 @@ fn real_signalling_is_named_as_tshark_names_it() {
             .split([',', '\t', '\n'])
             .filter(|id| !id.is_empty()),
     );
-    assert!(!identities.is_empty());
+    assert!(identities.len() > 100 && !page.to_uppercase().contains("1EF00BAB"));
     for identity in identities {
         let hex = identity
             .parse::<u32>()

@@ -90,8 +90,8 @@ fn common(frame: &L2Frame) -> String {
         (Some(Broadcast::Si1 { arfcns, nch }), _) => {
             let nch = nch.map_or("no NCH, so no group calls".into(), |nch| {
                 format!(
-                    "the NCH starts at CCCH block {}, and has {}",
-                    nch.first, nch.blocks
+                    "the NCH takes {} of the CCCH blocks, from block {}",
+                    nch.blocks, nch.first
                 )
             });
             format!("the cell has ARFCN {}; {nch}", list(&arfcns))
