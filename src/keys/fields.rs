@@ -57,7 +57,10 @@ deserialize_with!(VkId, "0 or 1", from_str);
 deserialize_with!(Member, "a name in quotes", from_str);
 deserialize_with!(A5Id, "a number from 0 to 4", |text| parse_a5(text)
     .map(A5Id));
-deserialize_with!(Key128, "32 hex digits in quotes", key_128);
+deserialize_with!(Key128, "32 hex digits in quotes", |text| hex_key(
+    text,
+    Key128::new
+));
 
 /// A5_Id in a key file.
 #[derive(Clone, Copy, Debug)]
@@ -77,13 +80,11 @@ pub fn parse_a5(text: &str) -> Result<A5, String> {
     a5.ok_or_else(|| "the algorithm is a number from 0 to 4, such as 3 for A5/3".into())
 }
 
-fn key_128(text: &str) -> Result<Key128, String> {
-    let bytes = parse_hex(text).map_err(|error| format!("{error}, 32 digits in all"))?;
-    let key = bytes[..].try_into().map(Key128::new);
-    key.map_err(|_| {
-        format!(
-            "has {} hex digits; write 32 (128 bits), in quotes",
-            2 * bytes.len()
-        )
-    })
+/// Parses a key of `N` octets. No error shows a digit of it.
+pub(super) fn hex_key<const N: usize, K>(text: &str, new: fn([u8; N]) -> K) -> Result<K, String> {
+    let (digits, bits) = (2 * N, 8 * N);
+    let bytes = parse_hex(text).map_err(|error| format!("{error}, {digits} digits in all"))?;
+    let found = 2 * bytes.len();
+    let key = bytes[..].try_into().map(new);
+    key.map_err(|_| format!("has {found} hex digits; write {digits} ({bits} bits), in quotes"))
 }

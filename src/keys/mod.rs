@@ -29,6 +29,7 @@ mod fields;
 mod file;
 mod group;
 mod ids;
+mod kdf;
 mod kmf;
 pub(crate) mod milenage;
 mod prose;
@@ -38,6 +39,7 @@ mod secret;
 mod session_key;
 pub(crate) mod store;
 mod usim;
+mod utc;
 
 pub use a8v::{A8V, MilenageA8V};
 pub use card::{Card, ShortTermKey};
@@ -48,19 +50,21 @@ pub use file::KeyFile;
 pub use group::{GroupInfo, KeyInfo};
 pub use ids::{GroupId, Service, VkId, VstkRand};
 pub use kmf::kmf;
-pub use prose::{CounterStorage, Layer2Id, Pek, Pgk, ProseGroup, ProseKey, Ptk, UtcTime};
+pub use prose::{CounterStorage, Layer2Id, Pek, Pgk, ProseGroup, ProseKey, Ptk};
 pub use register::{CallKey, Register};
 pub use secret::{VKc, Vstk};
 pub use usim::{Gba, Usim};
+pub use utc::UtcTime;
 
 #[cfg(feature = "pipeline")]
 pub(crate) use {
     disk::write_private,
     edit::{KeyEditor, NewKey},
     fields::parse_a5,
+    kdf::kdf,
     kmf::kmf_input,
     milenage::subscriber::Kc,
-    prose::{EeaId, kdf},
+    prose::EeaId,
     session_key::SessionKey,
 };
 pub(crate) use {ids::Member, milenage::Milenage};

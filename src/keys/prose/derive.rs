@@ -2,14 +2,13 @@
 
 use std::fmt;
 
-use hmac::{Hmac, Mac};
-use sha2::Sha256;
 use subtle::ConstantTimeEq;
-use zeroize::{ZeroizeOnDrop, Zeroizing};
+use zeroize::ZeroizeOnDrop;
 
 use super::Layer2Id;
 use crate::cipher::Eea;
 use crate::keys::KeyError;
+use crate::keys::kdf::kdf;
 use crate::keys::secret::{fill_random, secret};
 
 const FC_PTK: u8 = 0x4a;
@@ -64,7 +63,7 @@ impl Pgk {
     /// A one-way name for all the PTKs of one sender, under which its counters are stored.
     #[cfg(feature = "pipeline")]
     pub(crate) fn fingerprint(&self, member: Layer2Id, group: Layer2Id) -> String {
-        use sha2::Digest;
+        use sha2::{Digest, Sha256};
         // Changing how this is made would restart every user's counters.
         let digest = Sha256::new_with_prefix("groupwave PTK counter")
             .chain_update(&self.0[..])
@@ -93,17 +92,6 @@ impl Pek {
     pub fn as_bytes(&self) -> &[u8; 16] {
         &self.0
     }
-}
-
-/// The generic key derivation function (TS 33.220 B.2).
-pub(crate) fn kdf(key: &[u8; 32], fc: u8, parameters: &[&[u8]]) -> Zeroizing<[u8; 32]> {
-    let mut mac = Hmac::<Sha256>::new_from_slice(key).expect("HMAC takes a key of any length");
-    mac.update(&[fc]);
-    for parameter in parameters {
-        mac.update(parameter);
-        mac.update(&(parameter.len() as u16).to_be_bytes());
-    }
-    Zeroizing::new(mac.finalize().into_bytes().into())
 }
 
 #[cfg(test)]

@@ -5,11 +5,10 @@ mod group;
 mod ids;
 mod table;
 
-#[cfg(feature = "pipeline")]
-pub(crate) use derive::kdf;
+use super::UtcTime;
 pub use derive::{Pek, Pgk, Ptk};
 pub use group::{CounterStorage, ProseGroup, ProseKey};
-pub use ids::{Layer2Id, UtcTime};
+pub use ids::Layer2Id;
 #[cfg(feature = "pipeline")]
 pub(crate) use table::EeaId;
 pub(super) use table::{ProseTable, from_tables, write_toml};

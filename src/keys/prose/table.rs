@@ -11,8 +11,8 @@ use zeroize::Zeroizing;
 
 use super::{CounterStorage, Layer2Id, Pgk, ProseGroup, ProseKey, UtcTime};
 use crate::cipher::Eea;
-use crate::keys::fields::{Typed, deserialize_with, from_str};
-use crate::text::{TextError, Toml, parse_hex};
+use crate::keys::fields::{Typed, deserialize_with, from_str, hex_key};
+use crate::text::{TextError, Toml};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -42,7 +42,10 @@ struct PgkId(NonZeroU8);
 deserialize_with!(Layer2Id, "a whole number of up to 24 bits", from_str);
 deserialize_with!(EeaId, "a number from 0 to 3", eea_id);
 deserialize_with!(PgkId, "a number from 1 to 255", pgk_id);
-deserialize_with!(Pgk, "64 hex digits in quotes", pgk);
+deserialize_with!(Pgk, "64 hex digits in quotes", |text| hex_key(
+    text,
+    Pgk::new
+));
 
 fn eea_id(text: &str) -> Result<EeaId, String> {
     let text = text.trim().to_ascii_lowercase();
@@ -55,13 +58,6 @@ fn eea_id(text: &str) -> Result<EeaId, String> {
 fn pgk_id(text: &str) -> Result<PgkId, String> {
     let id = text.trim().parse().map(PgkId);
     id.map_err(|_| "a PGK ID is a number from 1 to 255; 0 names no key".into())
-}
-
-fn pgk(text: &str) -> Result<Pgk, String> {
-    let bytes = parse_hex(text).map_err(|error| format!("{error}, 64 digits in all"))?;
-    let digits = 2 * bytes.len();
-    let key = bytes[..].try_into().map(Pgk::new);
-    key.map_err(|_| format!("has {digits} hex digits; write 64 (256 bits), in quotes"))
 }
 
 impl<'de> Deserialize<'de> for UtcTime {
