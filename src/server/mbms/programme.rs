@@ -1,16 +1,13 @@
 //! A service's own content, released as a clock says: speech in RTP, or a carousel of files.
 
-use std::collections::VecDeque;
-use std::fs::File;
-use std::io::Read;
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::ServiceConfig;
+use super::carousel::{Carousel, read_file};
 use crate::io::speech::{self, Frame};
-use crate::mbms::bmsc::{Bmsc, Offer, Transfer};
-use crate::mbms::download::{MAX_FILE, safe_name};
+use crate::mbms::bmsc::Bmsc;
+use crate::mbms::download::safe_name;
 use crate::mikey::Datagram;
 use crate::rtp;
 use crate::server::Error;
@@ -19,8 +16,6 @@ use crate::server::core::Core;
 const FRAME_TIME: Duration = Duration::from_millis(20);
 /// After a stall the backlog is not sent in one burst: the schedule slips instead.
 const MAX_BACKLOG: Duration = Duration::from_millis(100);
-/// How long files wait for a change of MSK to finish.
-const SETTLING_TIME: Duration = Duration::from_secs(3);
 
 pub(crate) struct Programme {
     core: Arc<Core<Bmsc>>,
@@ -37,54 +32,6 @@ enum Content {
         sent: usize,
     },
     Files(Carousel),
-}
-
-#[derive(Default)]
-struct Carousel {
-    /// The files as last sent. They are ciphered again only when they or the MSK have changed.
-    offers: Vec<Option<(Offer, Version)>>,
-    /// The files still to go in this round.
-    queue: VecDeque<usize>,
-    transfer: Option<Transfer>,
-    /// When the last round ended, and the MSK under which it began.
-    last_round: Option<(Duration, u16)>,
-    waiting_since: Option<Duration>,
-}
-
-/// An MSK ID, and a file's time and length.
-type Version = (u16, Option<(std::time::SystemTime, u64)>);
-
-/// A file's name and content.
-fn read_file(path: &Path) -> Result<(String, Vec<u8>), Error> {
-    if path.as_os_str() == ServiceConfig::DEMONSTRATION {
-        let lines = (1..=5000).map(|number| {
-            format!("Line {number:4} of 5000 of a demonstration file from groupwave.\n")
-        });
-        return Ok(("demonstration.txt".into(), lines.collect::<String>().into()));
-    }
-    let fault = |why: &dyn std::fmt::Display| {
-        Error::Setting(format!("cannot send {}: {why}", path.display()))
-    };
-    let metadata = path
-        .metadata()
-        .map_err(|error| fault(&format_args!("{error}; check the path")))?;
-    if !metadata.is_file() || metadata.len() > MAX_FILE as u64 {
-        return Err(fault(&format_args!(
-            "name a plain file of at most {} MiB",
-            MAX_FILE >> 20
-        )));
-    }
-    let mut content = Vec::with_capacity(metadata.len() as usize);
-    File::open(path)
-        .and_then(|file| file.take(MAX_FILE as u64).read_to_end(&mut content))
-        .map_err(|error| fault(&error))?;
-    Ok((
-        path.file_name()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into(),
-        content,
-    ))
 }
 
 impl Programme {
@@ -106,16 +53,7 @@ impl Programme {
                 sent: 0,
             },
             None if config.files.is_empty() => return Ok(None),
-            None => {
-                config
-                    .files
-                    .iter()
-                    .try_for_each(|path| read_file(path).map(drop))?;
-                Content::Files(Carousel {
-                    offers: vec![None; config.files.len()],
-                    ..Carousel::default()
-                })
-            }
+            None => Content::Files(Carousel::new(&config.files)?),
         };
         Ok(Some(Self {
             core,
@@ -142,17 +80,12 @@ impl Programme {
 
     /// The files that have set out, by the names that listeners give them.
     pub fn files_sent(&self) -> impl Iterator<Item = Result<(String, Vec<u8>), Error>> {
-        let offers = match &self.content {
-            Content::Speech { .. } => &[],
-            Content::Files(carousel) => &carousel.offers[..],
-        };
-        let sent = self
-            .config
-            .files
-            .iter()
-            .zip(offers)
-            .filter(|(_, offer)| offer.is_some());
-        sent.map(|(path, _)| read_file(path).map(|(name, content)| (safe_name(&name), content)))
+        let has_sent =
+            |index| matches!(&self.content, Content::Files(carousel) if carousel.has_sent(index));
+        let sent = (0..)
+            .zip(&self.config.files)
+            .filter(move |&(index, _)| has_sent(index));
+        sent.map(|(_, path)| read_file(path).map(|(name, content)| (safe_name(&name), content)))
     }
 
     /// Whether it has files, and nobody to send them to.
@@ -169,7 +102,7 @@ impl Programme {
         !self.config.repeat
             && match &self.content {
                 Content::Speech { frames, sent, .. } => *sent >= frames.len(),
-                Content::Files(carousel) => carousel.last_round.is_some() && carousel.is_idle(),
+                Content::Files(carousel) => carousel.is_between_rounds(),
             }
     }
 
@@ -223,80 +156,5 @@ impl Programme {
                     }))
             }
         }
-    }
-}
-
-impl Carousel {
-    fn is_idle(&self) -> bool {
-        self.queue.is_empty() && self.transfer.is_none()
-    }
-
-    fn step(
-        &mut self,
-        core: &Core<Bmsc>,
-        config: &ServiceConfig,
-        now: Duration,
-    ) -> Result<Option<Vec<Datagram>>, Error> {
-        if let Some(transfer) = &mut self.transfer {
-            let datagrams = core
-                .run(|bmsc, _| bmsc.continue_transfer(transfer))
-                .unwrap_or_default();
-            if datagrams.is_empty() {
-                self.transfer = None;
-                self.last_round = self.last_round.map(|(_, msk)| (now, msk));
-            }
-            return Ok(Some(datagrams));
-        }
-        let Some((msk, is_settled)) = core.peek(|bmsc| bmsc.download_msk(&config.name)) else {
-            return Ok(None);
-        };
-        let is_paused = |(ended, last_msk)| {
-            last_msk == msk && now < ended + Duration::from_secs_f64(config.pause_seconds)
-        };
-        if self.queue.is_empty() && self.last_round.is_some_and(is_paused) {
-            return Ok(None);
-        }
-        // A file ciphered now would be open to one who has just left, and shut to one who has just joined.
-        if !is_settled && now < *self.waiting_since.get_or_insert(now) + SETTLING_TIME {
-            return Ok(None);
-        }
-        if self.queue.is_empty() {
-            self.queue.extend(0..config.files.len());
-            self.last_round = Some((now, msk));
-        }
-        let Some(index) = self.queue.pop_front() else {
-            return Ok(None);
-        };
-        if is_settled || self.queue.is_empty() {
-            self.waiting_since = None;
-        }
-        let offer = self.offer(core, &config.name, &config.files[index], index, msk)?;
-        self.transfer = offer.and_then(|offer| core.run(|bmsc, _| bmsc.begin_transfer(offer)));
-        Ok(self.transfer.as_ref().map(|_| Vec::new()))
-    }
-
-    fn offer(
-        &mut self,
-        core: &Core<Bmsc>,
-        service: &str,
-        path: &Path,
-        index: usize,
-        msk: u16,
-    ) -> Result<Option<Offer>, Error> {
-        let version = (
-            msk,
-            path.metadata()
-                .and_then(|metadata| Ok((metadata.modified()?, metadata.len())))
-                .ok(),
-        );
-        if self.offers[index]
-            .as_ref()
-            .is_none_or(|(_, old)| *old != version)
-        {
-            let (name, content) = read_file(path)?;
-            let offer = core.run(|bmsc, _| bmsc.new_offer(service, &name)).flatten();
-            self.offers[index] = offer.map(|offer| (offer.protect(&content), version));
-        }
-        Ok(self.offers[index].as_ref().map(|(offer, _)| offer.clone()))
     }
 }

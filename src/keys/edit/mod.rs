@@ -1,9 +1,12 @@
-//! Changes a key file in place, keeping its comments, and issues members' files from it.
+//! Changes a key file in place, keeping its comments.
+
+mod document;
+mod issue;
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use toml_edit::{Array, ArrayOfTables, DocumentMut, Item, Table, Value};
+use toml_edit::{Array, DocumentMut, Item, Table};
 use zeroize::Zeroizing;
 
 use super::disk::write_private;
@@ -15,7 +18,8 @@ use super::{
     prose,
 };
 use crate::cipher::A5;
-use crate::text::{self, TextError, Toml};
+use crate::text::{TextError, Toml};
+use document::{parsed, set, tables};
 
 /// A V_Ki with its OPc, on its way into a key file.
 #[derive(Clone, Debug)]
@@ -239,51 +243,6 @@ impl KeyEditor {
         )
     }
 
-    /// Refuses a path that holds anything but this member's earlier file.
-    pub fn check_issue(&self, member: &Member, path: &Path) -> Result<(), KeyError> {
-        let is_theirs = |text: Zeroizing<String>| {
-            let first = text.lines().next().unwrap_or_default();
-            first.to_lowercase() == member_header(member).trim_end().to_lowercase()
-        };
-        let is_this_file = || path.canonicalize().ok() == self.path.canonicalize().ok();
-        match !path.exists()
-            || (path.is_file() && !is_this_file() && text::read(path).is_ok_and(is_theirs))
-        {
-            true => Ok(()),
-            false => Err(KeyError::new(
-                KeyErrorKind::Exists,
-                format!(
-                    "{} is not a file that was issued to this member; move it, or choose another --out",
-                    path.display()
-                ),
-            )),
-        }
-    }
-
-    /// Writes a member's file: the keys of its groups, and no word of other groups or members.
-    pub fn issue(&self, member: &Member, path: &Path) -> Result<(), KeyError> {
-        self.check_issue(member, path)?;
-        let groups: Vec<_> = self
-            .keys
-            .groups
-            .iter()
-            .filter(|group| group.members.contains(member))
-            .collect();
-        if groups.is_empty() {
-            return Err(KeyError::not_a_member(member));
-        }
-        let mut text = Zeroizing::new(String::with_capacity(512 * (1 + groups.len())));
-        text.push_str(&member_header(member));
-        for group in groups {
-            Group {
-                members: Vec::new(),
-                ..group.clone()
-            }
-            .write_toml(&mut text);
-        }
-        write_private(path, text.as_bytes())
-    }
-
     fn group(&self, group: &GroupInfo) -> Result<&Group, KeyError> {
         group::find(&self.keys.groups, group.id, Some(group.service))
     }
@@ -306,10 +265,6 @@ impl KeyEditor {
     }
 }
 
-fn member_header(member: &Member) -> String {
-    format!("# Group keys issued to {member} by groupwave. Keep this file secret.\n")
-}
-
 /// The folder, because the file itself is replaced. Not every system can lock one.
 fn lock_folder(path: &Path) -> Option<File> {
     let path = path
@@ -319,33 +274,6 @@ fn lock_folder(path: &Path) -> Option<File> {
     File::open(path.parent()?)
         .ok()
         .filter(|folder| folder.lock().is_ok())
-}
-
-/// The `[[name]]` tables, made from an inline list if that is how they were typed.
-fn tables<'a>(parent: &'a mut Table, name: &str) -> &'a mut ArrayOfTables {
-    if !parent.get(name).is_some_and(Item::is_array_of_tables) {
-        let inline = parent
-            .remove(name)
-            .and_then(|item| item.into_array_of_tables().ok());
-        parent.insert(name, inline.unwrap_or_default().into());
-    }
-    parent[name]
-        .as_array_of_tables_mut()
-        .expect("it was made one above")
-}
-
-fn parsed<T: std::str::FromStr>(item: Option<&Item>) -> Option<T> {
-    let text = item?.as_integer().map(|number| number.to_string());
-    text.as_deref().or(item?.as_str())?.parse().ok()
-}
-
-/// Keeps the comment after the old value.
-fn set(table: &mut Table, name: &str, value: impl Into<Value>) {
-    let mut value = value.into();
-    if let Some(old) = table.get(name).and_then(Item::as_value) {
-        *value.decor_mut() = old.decor().clone();
-    }
-    table[name] = value.into();
 }
 
 fn set_key(table: &mut Table, key: &NewKey, a5: Option<A5>) {
