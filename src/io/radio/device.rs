@@ -26,6 +26,10 @@ pub(super) enum Side {
 
 /// What a stream reports in place of samples.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(
+    not(feature = "soapy"),
+    expect(dead_code, reason = "only a driver reports most of them")
+)]
 pub(super) enum Fault {
     Timeout,
     Overflow,

@@ -2,7 +2,6 @@
 //!
 //! Only the calls into SoapySDR need the cargo feature `soapy`. Without it, opening a radio gives
 //! an error that says how to get it.
-#![cfg_attr(not(feature = "soapy"), allow(dead_code))]
 
 mod abilities;
 mod device;

@@ -28,6 +28,7 @@ pub struct Settings {
 
 impl Settings {
     /// The default settings of a radio.
+    #[cfg(feature = "internals")]
     pub fn new(device: impl Into<String>) -> Self {
         Self {
             device: device.into(),
