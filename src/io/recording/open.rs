@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use super::{Container, Format, Info, bursts, guess, name, sigmf};
+use super::{Container, Format, Info, archive, bursts, guess, name, sigmf};
 use crate::io::error::unfit;
 use crate::io::input::{Input, extension};
 use crate::io::{speech, wav};
@@ -134,7 +134,7 @@ fn open_one(path: &Path, format: Option<Format>) -> io::Result<Opened> {
     if wav::is_wav(&head) {
         return open_wav(input);
     }
-    if sigmf::is_archive(&head) {
+    if archive::is_archive(&head) {
         return sigmf::open_archive(input);
     }
     let holds_bursts = bursts::holds_bursts(&head);

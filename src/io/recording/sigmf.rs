@@ -3,11 +3,12 @@
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use serde::Deserialize;
-use serde_json::{Value, json};
+use serde::{Deserialize, Deserializer};
+use serde_json::json;
+use serde_json::value::RawValue;
 
 use super::open::{Layout, Opened};
-use super::{Container, Description, Format};
+use super::{Container, Description, Format, archive};
 use crate::io::error::unfit;
 use crate::io::input::{Input, extension};
 use crate::text;
@@ -18,7 +19,6 @@ pub(super) const ARCHIVE: &str = "sigmf";
 
 const MAX_META_LEN: u64 = 32 << 20;
 const MAX_CHANNELS: u64 = 256;
-const MAX_ENTRIES: usize = 10_000;
 
 const DATATYPES: [(&str, Format); 8] = [
     ("cf32", Format::Cf32),
@@ -31,11 +31,67 @@ const DATATYPES: [(&str, Format); 8] = [
     ("cu32", Format::Cu32),
 ];
 
-/// Loosely typed, because writers disagree on the types of fields that are not needed here.
+/// Only the fields that are needed: a tree of all would take a hundred times the file's size.
 #[derive(Deserialize)]
 struct Meta {
-    global: Value,
-    captures: Option<Vec<Value>>,
+    global: Global,
+    captures: Option<Vec<Capture>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Global {
+    #[serde(rename = "core:datatype")]
+    datatype: Text,
+    #[serde(rename = "core:dataset")]
+    dataset: Text,
+    #[serde(rename = "core:sample_rate")]
+    sample_rate: Number,
+    #[serde(rename = "core:num_channels")]
+    num_channels: Number,
+    #[serde(rename = "core:trailing_bytes")]
+    trailing_bytes: Number,
+    #[serde(rename = "sdrangel:rx_bits")]
+    rx_bits: Number,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Capture {
+    #[serde(rename = "core:frequency")]
+    frequency: Number,
+    #[serde(rename = "core:header_bytes")]
+    header_bytes: Number,
+}
+
+/// A string. Writers disagree on types, so any other value is read as an empty one.
+#[derive(Default)]
+struct Text(String);
+
+impl<'de> Deserialize<'de> for Text {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let json = <&RawValue>::deserialize(deserializer)?.get();
+        Ok(Self(serde_json::from_str(json).unwrap_or_default()))
+    }
+}
+
+/// A number, even if it was written as a string. Any other value is read as zero.
+#[derive(Default)]
+struct Number(f64);
+
+impl Number {
+    fn positive(&self) -> Option<f64> {
+        (self.0 > 0.0).then_some(self.0)
+    }
+}
+
+impl<'de> Deserialize<'de> for Number {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let json = <&RawValue>::deserialize(deserializer)?.get();
+        let text = serde_json::from_str::<String>(json);
+        let number = text::parse_hz(text.as_deref().unwrap_or(json));
+        Ok(Self(number.unwrap_or_default()))
+    }
 }
 
 /// The other file of a pair, with its extension in whichever case exists.
@@ -65,10 +121,8 @@ pub(super) fn open_pair(meta_path: &Path) -> io::Result<Opened> {
     let meta = Meta::read(Input::open(meta_path)?)?;
     let layout = meta.layout()?;
     // A dataset lies beside its metadata, whatever folder its name may hold.
-    let named = meta.global["core:dataset"]
-        .as_str()
-        .and_then(|name| Path::new(name).file_name());
-    let named = named
+    let named = Path::new(&meta.global.dataset.0)
+        .file_name()
         .map(|name| meta_path.with_file_name(name))
         .filter(|path| path.exists());
     let data_path = named.unwrap_or_else(|| sibling(meta_path, DATA));
@@ -81,55 +135,28 @@ pub(super) fn open_pair(meta_path: &Path) -> io::Result<Opened> {
     meta.describe(Input::open(&data_path)?, layout)
 }
 
-pub(super) fn is_archive(head: &[u8]) -> bool {
-    head.get(257..262) == Some(b"ustar")
-}
-
 pub(super) fn open_archive(input: Input) -> io::Result<Opened> {
-    let mut archive = tar::Archive::new(input.into_file()?);
-    let mut members = Vec::new();
-    // An archive that is cut short still gives what lies before the cut.
-    for entry in archive
-        .entries_with_seek()?
-        .take(MAX_ENTRIES)
-        .map_while(Result::ok)
-    {
-        let path = entry.path()?.into_owned();
-        // macOS adds a `._NAME` for each file.
-        if !path
-            .file_name()
-            .is_some_and(|name| name.as_encoded_bytes().starts_with(b"._"))
-        {
-            members.push((path, entry.raw_file_position(), entry.size()));
-        }
-    }
-    let file = archive.into_inner();
-    let open = |&(_, start, len): &(PathBuf, u64, u64)| {
-        let mut input = Input::from_file(file.try_clone()?)?;
-        input.skip(start)?;
-        input.limit(len);
-        io::Result::Ok(input)
-    };
+    let file = input.into_file()?;
+    let members = archive::members(&file)?;
     let with = |wanted| {
         members
             .iter()
-            .filter(move |(path, ..)| extension(path) == wanted)
+            .filter(move |member| extension(&member.path) == wanted)
     };
     let pair = with(META).next().and_then(|meta| {
-        Some((
-            meta,
-            with(DATA).find(|data| data.0.with_extension("") == meta.0.with_extension(""))?,
-        ))
+        let stem = meta.path.with_extension("");
+        let data = with(DATA).find(|data| data.path.with_extension("") == stem)?;
+        Some((meta, data))
     });
     let (meta_member, data_member) = pair.ok_or_else(|| {
         unfit("this archive lacks a .sigmf-meta with its .sigmf-data; unpack it and name the recording")
     })?;
-    let meta = Meta::read(open(meta_member)?)?;
-    let mut opened = meta.describe(open(data_member)?, meta.layout()?)?;
+    let meta = Meta::read(meta_member.open(&file)?)?;
+    let mut opened = meta.describe(data_member.open(&file)?, meta.layout()?)?;
     if with(META).count() > 1 {
         opened.info.notes.push(format!(
             "the archive holds several recordings; reading {:?}",
-            meta_member.0
+            meta_member.path
         ));
     }
     Ok(opened)
@@ -145,17 +172,13 @@ impl Meta {
         }
         let text = text::decode(&bytes).map_err(|error| unfit(error.to_string()))?;
         serde_json::from_str(&text).map_err(|error| {
-            let fault = if error.is_data() { "lacks a `global` object or a `captures` list" } else { "is not valid JSON" };
+            let fault = if error.is_data() { "lacks a `global` object or a `captures` list of objects, or has a field twice" } else { "is not valid JSON" };
             unfit(format!("the SigMF metadata {fault} (line {}); mend it, or move it away to read the samples raw", error.line()))
         })
     }
 
     fn layout(&self) -> io::Result<Layout> {
-        let datatype = self.global["core:datatype"]
-            .as_str()
-            .unwrap_or_default()
-            .trim()
-            .to_ascii_lowercase();
+        let datatype = self.global.datatype.0.trim().to_ascii_lowercase();
         let (name, order) = datatype.split_once('_').unwrap_or((&datatype, "le"));
         let Some(&(_, format)) = DATATYPES
             .iter()
@@ -171,59 +194,49 @@ impl Meta {
             }));
         };
         let channels =
-            number(&self.global["core:num_channels"]).map_or(1, |channels| channels as u64);
+            self.global.num_channels.positive().unwrap_or(1.0) as u64;
         if !(1..=MAX_CHANNELS).contains(&channels) {
             return Err(unfit(format!(
                 "its core:num_channels should be 1 to {MAX_CHANNELS}"
             )));
         }
         // SDRangel keeps 24-bit values in 32.
-        let bits = number(&self.global["sdrangel:rx_bits"])
-            .filter(|&bits| format == Format::Cs32 && bits == 24.0);
+        let is_24_bit = format == Format::Cs32 && self.global.rx_bits.0 == 24.0;
         Ok(Layout {
             format,
             big_endian: order == "be",
             channels: channels as usize,
-            gain: bits.map_or(1.0, |_| 256.0),
+            gain: if is_24_bit { 256.0 } else { 1.0 },
         })
     }
 
     fn describe(&self, mut input: Input, layout: Layout) -> io::Result<Opened> {
         let captures = self.captures.as_deref().unwrap_or_default();
-        let each = |field| captures.iter().map(move |capture| number(&capture[field]));
-        if each("core:header_bytes").skip(1).any(|len| len.is_some()) {
+        let mut headers = captures.iter().map(|capture| capture.header_bytes.positive());
+        let first_header = headers.next().flatten().unwrap_or(0.0);
+        if headers.any(|len| len.is_some()) {
             return Err(unfit(
                 "it has headers between its captures; save it as a conforming SigMF dataset",
             ));
         }
-        input.skip(each("core:header_bytes").next().flatten().unwrap_or(0.0) as u64)?;
+        input.skip(first_header as u64)?;
         if let Some((left, trailing)) = input
             .left()
-            .zip(number(&self.global["core:trailing_bytes"]))
+            .zip(self.global.trailing_bytes.positive())
         {
             input.limit(left.saturating_sub(trailing as u64));
         }
 
         let mut opened = Opened::new(input, layout, Container::Sigmf);
         let info = &mut opened.info;
-        info.rate = number(&self.global["core:sample_rate"]);
-        info.centre_hz = each("core:frequency").flatten().next();
-        if each("core:frequency")
-            .flatten()
-            .any(|hz| Some(hz) != info.centre_hz)
-        {
+        info.rate = self.global.sample_rate.positive();
+        let mut centres = captures.iter().filter_map(|capture| capture.frequency.positive());
+        info.centre_hz = centres.next();
+        if centres.any(|hz| Some(hz) != info.centre_hz) {
             info.notes.push("the radio was retuned during the recording; frequencies refer to its first capture".into());
         }
         Ok(opened)
     }
-}
-
-/// A number above zero, even if it was written as a string.
-fn number(value: &Value) -> Option<f64> {
-    value
-        .as_f64()
-        .or_else(|| text::parse_hz(value.as_str()?).ok())
-        .filter(|&number| number > 0.0)
 }
 
 /// The metadata of a recording that we write.
