@@ -38,7 +38,9 @@ pub(super) fn read_header(input: &mut Input) -> io::Result<Header> {
     let (mut header, mut centre_hz, mut long_len) = (None, None, None);
     for _ in 0..MAX_CHUNKS {
         let Some((id, len)) = chunk_header(&input.look(0, 8)?) else {
-            break;
+            return Err(unfit(
+                "this WAV file is cut short or damaged before its samples; copy or save it again",
+            ));
         };
         input.skip(8)?;
         if &id == b"data" {
@@ -67,9 +69,9 @@ pub(super) fn read_header(input: &mut Input) -> io::Result<Header> {
             input.skip(1)?;
         }
     }
-    Err(unfit(
-        "this WAV file is cut short or damaged before its samples; copy or save it again",
-    ))
+    Err(unfit(format!(
+        "this WAV file has no samples within the limit of {MAX_CHUNKS} chunks, so it is damaged; copy or save it again"
+    )))
 }
 
 fn field<const N: usize>(bytes: &[u8], at: usize) -> Option<[u8; N]> {

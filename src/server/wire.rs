@@ -71,6 +71,15 @@ impl From<io::Error> for Fault {
     }
 }
 
+impl From<httparse::Error> for Fault {
+    fn from(error: httparse::Error) -> Self {
+        match error {
+            httparse::Error::TooManyHeaders => Self::Bad(431, "there are more than 64 headers"),
+            _ => NOT_HTTP,
+        }
+    }
+}
+
 impl From<Fault> for io::Error {
     fn from(fault: Fault) -> Self {
         match fault {
@@ -127,21 +136,21 @@ fn body_len(headers: &Headers, limit: usize) -> Result<usize, Fault> {
         Ok(len) if len <= limit as u128 => Ok(len as usize),
         Ok(_) => Err(Fault::Bad(
             413,
-            "the body is too long; a request may have 64 KiB",
+            "the body is too long; a request may have 64 KiB, and an answer 1 MiB",
         )),
         Err(_) => Err(Fault::Bad(400, "Content-Length is not a number")),
     }
 }
 
 /// A request, and whether the connection may carry another.
-pub(super) fn read_request(
+pub(crate) fn read_request(
     stream: &mut io::BufReader<impl Read + Write>,
 ) -> Result<(Request, bool), Fault> {
     let head = read_head(stream)?;
     let mut fields = [httparse::EMPTY_HEADER; MAX_HEADERS];
     let mut parsed = httparse::Request::new(&mut fields);
-    let (Ok(httparse::Status::Complete(_)), Some(method), Some(target)) =
-        (parsed.parse(&head), parsed.method, parsed.path)
+    let (httparse::Status::Complete(_), Some(method), Some(target)) =
+        (parsed.parse(&head)?, parsed.method, parsed.path)
     else {
         return Err(NOT_HTTP);
     };
@@ -188,7 +197,7 @@ pub(super) fn read_response(stream: &mut impl BufRead) -> Result<Response, Fault
     })
 }
 
-pub(super) fn write_request(
+pub(crate) fn write_request(
     stream: &mut impl Write,
     host: &str,
     request: &Request,

@@ -46,6 +46,7 @@ fn a_bad_or_oversized_request_gets_its_reason_and_the_server_goes_on() {
         (post("Content-Length: -1"), "400"),
         (post("Content-Length: 1\r\nContent-Length: 2"), "411"),
         (post("Transfer-Encoding: chunked"), "411"),
+        (post(&["X: x"; 65].join("\r\n")), "431"),
         (post(&format!("X: {}", "x".repeat(100_000))), "431"),
         (
             post("Connection: close\r\nAuthorization: Digest username=\"\\"),

@@ -17,6 +17,8 @@ use crate::stage::Stage;
 /// The longest speech that is read: 24 hours.
 const MAX_FRAMES: usize = 24 * 3600 * 50;
 
+const MAX_SECONDS: u64 = MAX_FRAMES as u64 / 50;
+
 const RATES: std::ops::RangeInclusive<u32> = 1000..=768_000;
 
 /// Takes a frame, and says whether more are wanted.
@@ -40,13 +42,25 @@ pub fn read_speech(path: &(impl AsRef<Path> + ?Sized)) -> Result<Vec<Frame>, Fil
                 "this holds no speech; name a WAV or .gsm file with some",
             )),
             1..=MAX_FRAMES => Ok(frames),
-            _ => Err(unfit("this is longer than the limit of 24 hours; cut it")),
+            _ => Err(too_long()),
         }
     };
     read().map_err(|error| FileError::new(path, error))
 }
 
-/// The same frame by frame, each as soon as a pipe has given it.
+fn too_long() -> io::Error {
+    unfit("this is longer than the limit of 24 hours; cut it")
+}
+
+/// Refuses a file by its length, which spares encoding a day of it first.
+fn check_length(input: &Input, octets_a_second: u64) -> io::Result<()> {
+    match input.left() {
+        Some(len) if !input.is_stream() && len > MAX_SECONDS * octets_a_second => Err(too_long()),
+        _ => Ok(()),
+    }
+}
+
+/// Reads speech frame by frame, each as soon as a pipe has given it.
 pub(super) fn stream_speech(path: &Path, each: Each) -> io::Result<()> {
     let mut input = Input::open(path)?;
     match wav::is_wav(&input.look(0, 12)?) {
@@ -61,6 +75,7 @@ fn read_frames(mut input: Input, each: Each) -> io::Result<()> {
             "this is neither WAV nor GSM 06.10 frames of 33 octets; convert it to WAV, such as with sox",
         ));
     }
+    check_length(&input, 50 * size_of::<Frame>() as u64)?;
     let (mut input, mut frame) = (io::BufReader::new(input), [0; size_of::<Frame>()]);
     for number in 1u64.. {
         match input.read_exact(&mut frame) {
@@ -98,6 +113,7 @@ fn encode_wav(mut input: Input, each: Each) -> io::Result<()> {
         Coding::Linear(format) => format.width(),
         Coding::ALaw | Coding::MuLaw => 1,
     };
+    check_length(&input, u64::from(rate) * (channels * width) as u64)?;
     let at_once = match input.is_stream() {
         true => (rate as usize / 200).min(8192 / channels),
         false => 8192 / channels,
