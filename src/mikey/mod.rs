@@ -21,7 +21,7 @@ pub(crate) use psk::hmac_sha1;
 pub use psk::{MessageKeys, prf};
 pub(crate) use reader::Reader;
 pub use service::Datagram;
-pub(crate) use service::{Counter, Journal, Peer, Service};
+pub(crate) use service::{Counter, Journal, Peer, Service, with_headroom};
 
 /// The UDP port of MIKEY.
 pub const PORT: u16 = 2269;

@@ -4,7 +4,8 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::de::Error as _;
+use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::http::{Request, Response};
 
@@ -72,11 +73,16 @@ impl Journal {
     }
 }
 
+/// Reads a saved count or time. No real one nears 2^63, and below that no step can overflow it.
+pub(crate) fn with_headroom<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
+    u64::try_from(i64::deserialize(deserializer)?).map_err(D::Error::custom)
+}
+
 /// A counter that never gives a value twice, and is saved only once in many steps.
 ///
 /// What is saved is a ceiling over the values given. After a restart it counts on from there.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[serde(from = "u64", into = "u64")]
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(into = "u64")]
 pub(crate) struct Counter {
     last: u64,
     ceiling: u64,
@@ -109,6 +115,12 @@ impl From<u64> for Counter {
             last: ceiling,
             ceiling,
         }
+    }
+}
+
+impl<'de> Deserialize<'de> for Counter {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        with_headroom(deserializer).map(Self::from)
     }
 }
 

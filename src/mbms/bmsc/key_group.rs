@@ -9,7 +9,7 @@ use crate::keys::SessionKey;
 use crate::mbms::key_messages::{Mtk, mtk_message};
 use crate::mbms::srtp::Policy;
 use crate::mbms::{KeyGroupId, MtkName};
-use crate::mikey::{Counter, CryptoSession, Journal, KeyData, MessageKeys};
+use crate::mikey::{Counter, CryptoSession, Journal, KeyData, MessageKeys, with_headroom};
 
 /// An MSK is valid for this many MTKs ahead, and is given more when half are used.
 const VALIDITY_STEP: u16 = 1024;
@@ -58,6 +58,7 @@ impl Default for KeyGroupConfig {
 #[derive(Serialize, Deserialize)]
 pub(super) struct Msk {
     /// Counts from 1 and, unlike the MSK ID, never wraps.
+    #[serde(deserialize_with = "with_headroom")]
     pub serial: u64,
     pub key: SessionKey<16>,
     /// The same for every member, for MSK_I and MSK_C are derived with it (clause 6.5.3).

@@ -8,6 +8,7 @@ use zeroize::Zeroizing;
 
 use crate::cipher::Eea;
 use crate::keys::{Layer2Id, SessionKey};
+use crate::mikey::with_headroom;
 
 /// Of the 32 five-bit indexes, one stays with the PGK that expired last, and 0 is left unused so
 /// that no ciphered packet's header resembles a clear one's.
@@ -43,7 +44,9 @@ impl GroupPolicy {
 pub(super) struct Pgk {
     pub id: u8,
     pub key: SessionKey<32>,
+    #[serde(deserialize_with = "with_headroom")]
     pub from: u64,
+    #[serde(deserialize_with = "with_headroom")]
     pub expiry: u64,
 }
 
@@ -71,7 +74,7 @@ impl Group {
         for name in members {
             // An ID is never given twice: two senders with one ID would share their PTKs.
             self.member_ids.entry(name.clone()).or_insert_with(|| {
-                self.last_member_id += 1;
+                self.last_member_id = self.last_member_id.saturating_add(1);
                 self.last_member_id
             });
         }

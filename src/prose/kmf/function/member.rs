@@ -6,7 +6,7 @@ use std::net::SocketAddr;
 use serde::{Deserialize, Serialize};
 
 use crate::keys::{Layer2Id, SessionKey};
-use crate::mikey::{Counter, Datagram, Journal, Message, MessageKeys, Outbox};
+use crate::mikey::{Counter, Datagram, Journal, Message, MessageKeys, Outbox, with_headroom};
 use crate::prose::kmf::delivery::{self, PgkName};
 use crate::prose::kmf::group::Group;
 
@@ -17,6 +17,7 @@ pub(super) struct Member {
     pub pmk_id: u64,
     pub pmk: SessionKey<32>,
     /// When the PMK was made; zero once the member has to come back for other reasons.
+    #[serde(deserialize_with = "with_headroom")]
     pub issued: u64,
     counter: Counter,
     /// Whether each PGK is delivered or deleted is settled when its message is made.
