@@ -99,6 +99,10 @@ pub mod cli;
 
 #[cfg(all(feature = "internals", feature = "pipeline"))]
 #[doc(hidden)]
+pub mod fuzzing;
+
+#[cfg(all(feature = "internals", feature = "pipeline"))]
+#[doc(hidden)]
 pub mod internals;
 
 pub use simd::{Backend, BackendError};

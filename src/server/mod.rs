@@ -11,10 +11,10 @@ pub mod mbms;
 mod net;
 pub mod prose;
 mod remote;
-mod saved;
+pub(crate) mod saved;
 mod settings;
 mod tls;
-mod wire;
+pub(crate) mod wire;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

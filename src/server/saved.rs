@@ -17,7 +17,7 @@ struct Versioned<T> {
 }
 
 /// A record, and what this process last saw in it.
-pub(super) struct Saved {
+pub(crate) struct Saved {
     store: Store,
     name: String,
     last: Option<Zeroizing<Vec<u8>>>,

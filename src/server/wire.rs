@@ -59,7 +59,7 @@ impl Write for Timed {
 }
 
 /// Why no message was read.
-pub(super) enum Fault {
+pub(crate) enum Fault {
     Io(io::Error),
     /// The status to answer with, and why.
     Bad(u16, &'static str),
@@ -179,11 +179,11 @@ pub(crate) fn read_request(
     ))
 }
 
-pub(super) fn read_response(stream: &mut impl BufRead) -> Result<Response, Fault> {
+pub(crate) fn read_response(stream: &mut impl BufRead) -> Result<Response, Fault> {
     let head = read_head(stream)?;
     let mut fields = [httparse::EMPTY_HEADER; MAX_HEADERS];
     let mut parsed = httparse::Response::new(&mut fields);
-    let (Ok(httparse::Status::Complete(_)), Some(status)) = (parsed.parse(&head), parsed.code)
+    let (httparse::Status::Complete(_), Some(status)) = (parsed.parse(&head)?, parsed.code)
     else {
         return Err(NOT_HTTP);
     };
@@ -209,7 +209,7 @@ pub(crate) fn write_request(
     write_message(stream, start, &request.headers, &request.body, false)
 }
 
-pub(super) fn write_response(
+pub(crate) fn write_response(
     stream: &mut impl Write,
     response: &Response,
     keep_alive: bool,

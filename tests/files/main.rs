@@ -5,6 +5,7 @@ mod capture;
 mod containers;
 mod counters;
 mod derivation;
+mod fuzzing;
 mod guess;
 mod key_file;
 mod keys_command;
