@@ -29,7 +29,7 @@ pub mod sidelink {
 }
 
 pub mod mikey {
-    pub use crate::mikey::{Received, Timestamp, prf};
+    pub use crate::mikey::{Message, Received, Timestamp, prf};
 }
 
 pub mod prose {

@@ -23,7 +23,10 @@ const NAME: MtkName = MtkName { msk: 1, id: 1 };
 /// The datagrams in which the BM-SC sends a file: first its MTK.
 fn transfer(content: &[u8]) -> Vec<Vec<u8>> {
     let mut bmsc = lab::bmsc();
-    let offer = bmsc.new_offer("files", "../a.txt").unwrap().protect(content);
+    let offer = bmsc
+        .new_offer("files", "../a.txt")
+        .unwrap()
+        .protect(content);
     let mut transfer = bmsc.begin_transfer(offer);
     let batches = std::iter::repeat_with(|| bmsc.continue_transfer(&mut transfer));
     let datagrams = batches.take_while(|batch| !batch.is_empty()).flatten();
@@ -43,7 +46,8 @@ fn sign(object: &mut [u8]) {
     let mut key = [0; 20];
     prf(&MTK, &label, &mut key);
     if let Some((signed, trailer)) = object.split_last_chunk_mut::<41>() {
-        trailer[21..].copy_from_slice(&hmac_sha1(&key).chain_update(signed).finalize().into_bytes());
+        trailer[21..]
+            .copy_from_slice(&hmac_sha1(&key).chain_update(signed).finalize().into_bytes());
     }
 }
 
@@ -52,7 +56,8 @@ pub(super) fn run(input: &[u8]) -> usize {
     // Only a member that has joined asks for repairs.
     let mut bmsc = (input.len() % 2 == 1).then(lab::bmsc);
     if let Some(bmsc) = &mut bmsc {
-        ue.join(&mut lab::Direct(bmsc), "files", lab::START).unwrap();
+        ue.join(&mut lab::Direct(bmsc), "files", lab::START)
+            .unwrap();
     }
     for (action, octets) in steps(input) {
         match action % 3 {
@@ -75,7 +80,10 @@ pub(super) fn run(input: &[u8]) -> usize {
         }
     }
     if let Some(bmsc) = &mut bmsc {
-        _ = ue.poll(&mut lab::Direct(bmsc), lab::START + std::time::Duration::from_secs(1));
+        _ = ue.poll(
+            &mut lab::Direct(bmsc),
+            lab::START + std::time::Duration::from_secs(1),
+        );
     }
     ue.finish();
     let files = ue.take_content();
@@ -92,7 +100,9 @@ pub(super) fn run(input: &[u8]) -> usize {
 pub(super) fn seeds() -> Vec<Vec<u8>> {
     let seeds = [10, 1100].into_iter().flat_map(|len| {
         let datagrams = transfer(&vec![b'a'; len]);
-        let packets = datagrams.iter().filter_map(|datagram| Packet::parse(datagram));
+        let packets = datagrams
+            .iter()
+            .filter_map(|datagram| Packet::parse(datagram));
         let object = Vec::from_iter(packets.map(|packet| packet.symbol)).concat();
         [
             script(datagrams.iter().map(|datagram| (HEARD, datagram))),

@@ -37,7 +37,10 @@ fn framed(octets: &[u8]) -> Vec<u8> {
 }
 
 fn unframed(octets: &[u8]) -> Vec<u8> {
-    let start = octets.windows(17).position(|at| at == b"\r\nContent-Length:").unwrap();
+    let start = octets
+        .windows(17)
+        .position(|at| at == b"\r\nContent-Length:")
+        .unwrap();
     let end = octets.windows(4).position(|at| at == b"\r\n\r\n").unwrap();
     [&octets[..start], &octets[end..]].concat()
 }
@@ -96,12 +99,22 @@ impl Link for Meddler {
 
 /// Signs as the BM-SC does, with the MRK, or as the BSF does, with RES.
 fn sign(request: &Request, mut response: Response) -> Response {
-    response.headers.0.retain(|(name, _)| name != "Authentication-Info");
+    response
+        .headers
+        .0
+        .retain(|(name, _)| name != "Authentication-Info");
     let credentials = Params::credentials(request).unwrap_or_default();
-    let nonce = BASE64_STANDARD.decode(credentials.get("nonce")).unwrap_or_default();
-    let res = lab::keys().usims()[0].milenage().f2(nonce.first_chunk().unwrap_or(&[0; 16]));
+    let nonce = BASE64_STANDARD
+        .decode(credentials.get("nonce"))
+        .unwrap_or_default();
+    let res = lab::keys().usims()[0]
+        .milenage()
+        .f2(nonce.first_chunk().unwrap_or(&[0; 16]));
     let passwords = [lab::JOINED.password.as_bytes(), &res];
-    match passwords.iter().find_map(|password| Exchange::verify(&credentials, password, request)) {
+    match passwords
+        .iter()
+        .find_map(|password| Exchange::verify(&credentials, password, request))
+    {
         Some(exchange) => exchange.sign(response),
         None => response,
     }
@@ -109,18 +122,33 @@ fn sign(request: &Request, mut response: Response) -> Response {
 
 /// A member joins, fetches an MSK, repairs a file and leaves; then a new card bootstraps.
 fn visit(forgery: Option<(u8, Response)>) -> (Vec<(Request, Response)>, bool) {
-    let link = &mut Meddler { bmsc: bmsc(), exchanges: Vec::new(), forgery };
+    let link = &mut Meddler {
+        bmsc: bmsc(),
+        exchanges: Vec::new(),
+        forgery,
+    };
     let (mut ue, files) = (lab::ue(), lab::services()[1].address);
     let mut outcomes = vec![ue.join(link, "files", lab::START).is_ok()];
     for msk in [1, 2] {
         let name = crate::mbms::MtkName { msk, id: 1 };
-        let packet = crate::mbms::download::alc::Packet::cut(lab::KEY_GROUP.id, name, &[0; 1100], 1);
+        let packet =
+            crate::mbms::download::alc::Packet::cut(lab::KEY_GROUP.id, name, &[0; 1100], 1);
         ue.receive(files, &packet.unwrap().encode(), lab::START);
     }
-    outcomes.push(ue.poll(link, lab::START + std::time::Duration::from_secs(1)).is_ok());
+    outcomes.push(
+        ue.poll(link, lab::START + std::time::Duration::from_secs(1))
+            .is_ok(),
+    );
     outcomes.push(ue.leave(link, "files", lab::START).is_ok());
-    outcomes.push(lab::ue_with(Memory::default()).join(link, "news", lab::START).is_ok());
-    (std::mem::take(&mut link.exchanges), !outcomes.contains(&false))
+    outcomes.push(
+        lab::ue_with(Memory::default())
+            .join(link, "news", lab::START)
+            .is_ok(),
+    );
+    (
+        std::mem::take(&mut link.exchanges),
+        !outcomes.contains(&false),
+    )
 }
 
 pub(super) fn run(input: &[u8]) -> usize {
@@ -138,7 +166,9 @@ pub(super) fn run(input: &[u8]) -> usize {
             } else {
                 visit(Some((action, response))).1
             });
-        } else if let Ok((request, _)) = wire::read_request(&mut BufReader::new(Cursor::new(octets))) {
+        } else if let Ok((request, _)) =
+            wire::read_request(&mut BufReader::new(Cursor::new(octets)))
+        {
             let response = match action % 8 {
                 TO_KMF => serve(kmf.get_or_insert_with(lab::kmf), &request),
                 TO_BMSC => serve(centre.get_or_insert_with(bmsc), &request),
@@ -146,7 +176,8 @@ pub(super) fn run(input: &[u8]) -> usize {
                     let (centre, member) = (centre.get_or_insert_with(bmsc), &*lab::JOINED);
                     let challenge = Params::challenge(&serve(centre, &request)).unwrap_or_default();
                     let password = member.password.as_bytes();
-                    let exchange = Exchange::answer(&challenge, &member.btid, password, &[1], &request);
+                    let exchange =
+                        Exchange::answer(&challenge, &member.btid, password, &[1], &request);
                     serve(centre, &exchange.credentials.authorize(&request))
                 }
             };
@@ -165,7 +196,10 @@ pub(super) fn seeds() -> Vec<Vec<u8>> {
     ];
     for (number, (request, response)) in (0..).zip(visit(None).0) {
         let is_signed = request.headers.get("Authorization").is_some();
-        steps.push((if is_signed { TO_BMSC } else { FROM_MEMBER }, request_octets(&request)));
+        steps.push((
+            if is_signed { TO_BMSC } else { FROM_MEMBER },
+            request_octets(&request),
+        ));
         // The new card's bootstrapping is random, so what follows it cannot be replayed.
         match response.status {
             200 if number < 8 || request.method == "GET" => {

@@ -19,7 +19,10 @@ use crate::sidelink::{Address, Lcid};
 
 pub(super) const START: Duration = Duration::from_secs(1_800_000_000);
 pub(super) const GROUP: Layer2Id = Layer2Id::from_octets([0, 1, 43]);
-pub(super) const KEY_GROUP: KeyGroupId = KeyGroupId { network: [0x00, 0xf1, 0x10], id: 7 };
+pub(super) const KEY_GROUP: KeyGroupId = KeyGroupId {
+    network: [0x00, 0xf1, 0x10],
+    id: 7,
+};
 pub(super) const PMK: [u8; 32] = [1; 32];
 pub(super) const MSK: [u8; 16] = [2; 16];
 /// The RAND that goes with the MSK.
@@ -53,11 +56,20 @@ pub(super) fn address(channel: u8) -> Address {
 }
 
 pub(super) fn peer() -> Peer {
-    Peer { address: [127, 0, 0, 1].into(), name: Some(ALICE.into()) }
+    Peer {
+        address: [127, 0, 0, 1].into(),
+        name: Some(ALICE.into()),
+    }
 }
 
 pub(super) fn rtp(seq: u16) -> Vec<u8> {
-    [&[0x80, 3][..], &seq.to_be_bytes(), &7u64.to_be_bytes(), &[0xd5; 33]].concat()
+    [
+        &[0x80, 3][..],
+        &seq.to_be_bytes(),
+        &7u64.to_be_bytes(),
+        &[0xd5; 33],
+    ]
+    .concat()
 }
 
 pub(super) fn kmf_with(state: <Kmf as Service>::State) -> Kmf {
@@ -69,7 +81,11 @@ pub(super) fn kmf_with(state: <Kmf as Service>::State) -> Kmf {
         pgks: 2,
         withdraw: Vec::new(),
     };
-    let policy = kmf::Policy { fqdn: "kmf.example".into(), pmk_seconds: 1000, groups: vec![group] };
+    let policy = kmf::Policy {
+        fqdn: "kmf.example".into(),
+        pmk_seconds: 1000,
+        groups: vec![group],
+    };
     Kmf::new(policy, state, START)
 }
 
@@ -89,9 +105,15 @@ pub(super) fn prose_ue() -> (kmf::Ue, KeyFile, Request) {
     let request = ue.request(&keys, &[Eea::Eea2], &[GROUP], &[], 2269);
     let grant = Element::new("GroupResponse").field("GroupId", GROUP);
     let grant = grant.field("GroupMemberID", 1).field("AlgorithmInfo", 20);
-    let pmk = Element::new("Key-info").field("PMK-ID", 1).field("PMK", hex::encode(PMK));
-    let response = Element::new("KEY_RESPONSE").field("transaction-ID", 1).with([grant, pmk]);
-    let document = Element::new("prose-key-management-message").with([response]).document("");
+    let pmk = Element::new("Key-info")
+        .field("PMK-ID", 1)
+        .field("PMK", hex::encode(PMK));
+    let response = Element::new("KEY_RESPONSE")
+        .field("transaction-ID", 1)
+        .with([grant, pmk]);
+    let document = Element::new("prose-key-management-message")
+        .with([response])
+        .document("");
     ue.accept(&document, &mut keys).unwrap();
     (ue, keys, request)
 }
@@ -100,12 +122,25 @@ pub(super) fn services() -> [ServiceInfo; 2] {
     let stream = Method::Stream(Default::default());
     [("news", stream, 5004), ("files", Method::Download, 5006)].map(|(name, method, port)| {
         let address = ([127, 0, 0, 1], port).into();
-        ServiceInfo { name: name.into(), group: KEY_GROUP, method, address }
+        ServiceInfo {
+            name: name.into(),
+            group: KEY_GROUP,
+            method,
+            address,
+        }
     })
 }
 
 pub(super) fn bmsc_with(state: bmsc::State) -> Bmsc {
-    let open = |info: ServiceInfo| (info.name.clone(), ServicePolicy { info, subscribers: None });
+    let open = |info: ServiceInfo| {
+        (
+            info.name.clone(),
+            ServicePolicy {
+                info,
+                subscribers: None,
+            },
+        )
+    };
     let policy = bmsc::Policy {
         fqdn: "bmsc.example".into(),
         network: KEY_GROUP.network,
@@ -120,7 +155,10 @@ pub(super) fn bmsc_with(state: bmsc::State) -> Bmsc {
 
 pub(super) fn ue_with(memory: crate::mbms::ue::Memory) -> Ue {
     let mut ue = Ue::new(keys().usims()[0].clone(), memory);
-    ue.known_services().to_vec().into_iter().for_each(|info| ue.tune(info));
+    ue.known_services()
+        .to_vec()
+        .into_iter()
+        .for_each(|info| ue.tune(info));
     ue
 }
 
@@ -161,7 +199,8 @@ pub(super) static JOINED: LazyLock<Joined> = LazyLock::new(|| {
     let mut bmsc = bmsc_with(serde_json::from_value(state).unwrap());
     let mut ue = ue_with(serde_json::from_value(memory).unwrap());
     for service in services() {
-        ue.join(&mut Direct(&mut bmsc), &service.name, START).unwrap();
+        ue.join(&mut Direct(&mut bmsc), &service.name, START)
+            .unwrap();
     }
     for datagram in bmsc.poll(START) {
         ue.receive_msk(&datagram.payload, START).unwrap();

@@ -31,7 +31,11 @@ pub(super) fn run(input: &[u8]) -> usize {
 
 /// The transport blocks that carry one sender's packets.
 pub(super) fn blocks(packets: &[Packet], mcs: u8) -> Vec<Vec<u8>> {
-    let multiplexer = Multiplexer::new(Plan { mcs, ..Plan::default() }).unwrap();
+    let multiplexer = Multiplexer::new(Plan {
+        mcs,
+        ..Plan::default()
+    })
+    .unwrap();
     let periods = multiplexer.run(&[Period(packets.to_vec())]);
     let sent = periods.into_iter().flat_map(|period| period.0);
     sent.flat_map(|transmission| transmission.blocks).collect()
@@ -42,7 +46,10 @@ fn demultiplex(blocks: &[Vec<u8>]) -> Vec<Event> {
         Event::Block(TransportBlock {
             time: 0.0,
             subframe: 0,
-            sci: Sci { destination: lab::GROUP.octets()[2], ..Sci::default() },
+            sci: Sci {
+                destination: lab::GROUP.octets()[2],
+                ..Sci::default()
+            },
             data: data.clone(),
             snr_db: 0.0,
         })
@@ -51,10 +58,12 @@ fn demultiplex(blocks: &[Vec<u8>]) -> Vec<Event> {
 }
 
 pub(super) fn rlc_pdus(blocks: &[Vec<u8>]) -> Vec<Vec<u8>> {
-    let pdus = demultiplex(blocks).into_iter().filter_map(|event| match event {
-        Event::Rlc(_, _, pdu) => Some(pdu),
-        _ => None,
-    });
+    let pdus = demultiplex(blocks)
+        .into_iter()
+        .filter_map(|event| match event {
+            Event::Rlc(_, _, pdu) => Some(pdu),
+            _ => None,
+        });
     pdus.collect()
 }
 

@@ -18,10 +18,20 @@ const SEALED: u8 = 4;
 
 /// Turns the KEMAC's cipher on or off, and makes the MAC right (RFC 3830 clauses 4.1.4, 4.2.3).
 fn seal(message: &[u8], psk: &[u8]) -> Option<Vec<u8>> {
-    let Received { message: head, key_data, mac, .. } = Received::parse(message).ok()?;
+    let Received {
+        message: head,
+        key_data,
+        mac,
+        ..
+    } = Received::parse(message).ok()?;
     let rand = head.rand.as_deref().unwrap_or(&lab::RAND);
     let derive = |constant: u32, key: &mut [u8]| {
-        let label = [&constant.to_be_bytes()[..], &[0xff], &head.csb_id.to_be_bytes(), rand];
+        let label = [
+            &constant.to_be_bytes()[..],
+            &[0xff],
+            &head.csb_id.to_be_bytes(),
+            rand,
+        ];
         prf(psk, &label.concat(), key);
     };
     let (mut cipher, mut auth, mut salt) = ([0; 16], [0; 20], [0; 16]);
@@ -38,7 +48,12 @@ fn seal(message: &[u8], psk: &[u8]) -> Option<Vec<u8>> {
     let end = sealed.len() - 1;
     Ctr128BE::<Aes128>::new(&cipher.into(), &iv.to_be_bytes().into())
         .apply_keystream(&mut sealed[end - key_data?.len()..end]);
-    sealed.extend(hmac_sha1(&auth).chain_update(&sealed).finalize().into_bytes());
+    sealed.extend(
+        hmac_sha1(&auth)
+            .chain_update(&sealed)
+            .finalize()
+            .into_bytes(),
+    );
 
     let keys = MessageKeys::derive(psk, head.csb_id, rand);
     let key = Received::parse(&sealed).unwrap().open(&keys);
@@ -102,13 +117,22 @@ pub(super) fn run(input: &[u8]) -> usize {
 pub(super) fn seeds() -> Vec<Vec<u8>> {
     let mut bmsc = lab::bmsc();
     let msk = bmsc.poll(lab::START).remove(0).payload;
-    let mtk = bmsc.protect("news", lab::rtp(1), lab::START).unwrap().remove(0).payload;
+    let mtk = bmsc
+        .protect("news", lab::rtp(1), lab::START)
+        .unwrap()
+        .remove(0)
+        .payload;
     let pgk = lab::kmf().poll(lab::START).remove(0).payload;
     let answer = lab::ue().receive_msk(&msk, lab::START).unwrap().unwrap();
 
     let sent = [(PGK, pgk), (MSK, msk), (MTK, mtk)];
     let clear = (sent.clone())
         .map(|(action, message)| (action | SEALED, seal(&message, psk(action)).unwrap()));
-    let each = sent.into_iter().chain(clear.clone()).chain([(VERIFICATION, answer)]);
-    each.map(|step| script([step])).chain([script(clear)]).collect()
+    let each = sent
+        .into_iter()
+        .chain(clear.clone())
+        .chain([(VERIFICATION, answer)]);
+    each.map(|step| script([step]))
+        .chain([script(clear)])
+        .collect()
 }

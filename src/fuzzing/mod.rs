@@ -34,8 +34,9 @@ macro_rules! targets {
 }
 
 /// Every target.
-pub const TARGETS: &[Target] =
-    targets![signalling, mikey, pdcp, rlc, mac, srtp, recording, stored, http, download];
+pub const TARGETS: &[Target] = targets![
+    signalling, mikey, pdcp, rlc, mac, srtp, recording, stored, http, download
+];
 
 impl Target {
     /// The target of this name.

@@ -11,8 +11,15 @@ use crate::io::recording::{BurstRecord, Description, Format, Recording, Recordin
 use crate::io::speech;
 
 /// The first step's action picks the name. Any second step is the samples beside SigMF metadata.
-const NAMES: [&str; 7] =
-    ["a.sigmf-meta", "a.sigmf", "a.wav", "a.bursts", "a.cs8", "a_935MHz_2Msps", "a.gsm"];
+const NAMES: [&str; 7] = [
+    "a.sigmf-meta",
+    "a.sigmf",
+    "a.wav",
+    "a.bursts",
+    "a.cs8",
+    "a_935MHz_2Msps",
+    "a.gsm",
+];
 /// With this bit the file is read as speech.
 const SPEECH: u8 = 0x40;
 /// With this bit it comes through a pipe.
@@ -39,7 +46,9 @@ pub(super) fn run(input: &[u8]) -> usize {
         return read(Path::new(&format!("/dev/fd/{descriptor}")));
     }
     let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join(NAMES[usize::from(action % SPEECH) % NAMES.len()]);
+    let path = folder
+        .path()
+        .join(NAMES[usize::from(action % SPEECH) % NAMES.len()]);
     fs::write(&path, octets).unwrap();
     if let Some((_, samples)) = steps.next() {
         fs::write(path.with_extension("sigmf-data"), samples).unwrap();
@@ -62,7 +71,12 @@ fn with_tar_checksums(octets: &[u8]) -> Vec<u8> {
 fn read_recording(path: &Path, octets: usize) -> Option<usize> {
     let mut recording = Recording::open(path, None).ok()?;
     let info = recording.info().clone();
-    assert!(info.rate.iter().chain(&info.centre_hz).all(|hz| hz.is_finite() && *hz > 0.0));
+    assert!(
+        info.rate
+            .iter()
+            .chain(&info.centre_hz)
+            .all(|hz| hz.is_finite() && *hz > 0.0)
+    );
     if info.format == Format::Bursts {
         return Some(std::iter::from_fn(|| recording.read_burst().unwrap()).count());
     }
@@ -76,9 +90,19 @@ fn read_recording(path: &Path, octets: usize) -> Option<usize> {
 
 pub(super) fn seeds() -> Vec<Vec<u8>> {
     let folder = tempfile::tempdir().unwrap();
-    let description = Description { rate: 8000.0, centre_hz: Some(935.2e6), text: String::new() };
+    let description = Description {
+        rate: 8000.0,
+        centre_hz: Some(935.2e6),
+        text: String::new(),
+    };
     let samples = Vec::from_iter((0..40u8).map(|n| Complex32::from_polar(0.5, n.into())));
-    let burst = BurstRecord { frame_number: 9, timeslot: 1, arfcn: 60, uplink: false, bits: [1; 148] };
+    let burst = BurstRecord {
+        frame_number: 9,
+        timeslot: 1,
+        arfcn: 60,
+        uplink: false,
+        bits: [1; 148],
+    };
     let gsm = speech::demonstration()[..5].concat();
     let mut seeds = vec![script([(SPEECH + 6, gsm)])];
     for (action, name) in (0..).zip(&NAMES[..6]) {
@@ -96,7 +120,10 @@ pub(super) fn seeds() -> Vec<Vec<u8>> {
             "a.sigmf" | "a.bursts" => &[0, PIPED],
             _ => &[0],
         };
-        seeds.extend(ways.iter().map(|way| script(files.iter().map(|file| (action | way, file)))));
+        seeds.extend(
+            ways.iter()
+                .map(|way| script(files.iter().map(|file| (action | way, file)))),
+        );
     }
     seeds
 }

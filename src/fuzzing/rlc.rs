@@ -9,7 +9,10 @@ pub(super) fn run(input: &[u8]) -> usize {
     let pdu = |(sender, octets): (u8, &[u8])| {
         let source = Layer2Id::from_octets([0, 0, sender]);
         // More channels than are kept, with the PDU's length as a part of their address.
-        let address = Address { source, ..lab::address(u8::from(octets.len() == 2)) };
+        let address = Address {
+            source,
+            ..lab::address(u8::from(octets.len() == 2))
+        };
         Event::Rlc(0.0, address, octets.to_vec())
     };
     let mut lengths = Vec::new();
@@ -30,7 +33,10 @@ pub(super) fn seeds() -> Vec<Vec<u8>> {
         let blocks = mac::blocks(&Vec::from_iter(lengths.iter().map(packet)), mcs);
         script(mac::rlc_pdus(&blocks).iter().map(|pdu| (0, pdu)))
     };
-    let traffic: [(&[usize], u8); 3] =
-        [(&[3, 4, 5, 6, 7], 10), (&[200, 9], 4), (&[Packet::MAX_DATA], 28)];
+    let traffic: [(&[usize], u8); 3] = [
+        (&[3, 4, 5, 6, 7], 10),
+        (&[200, 9], 4),
+        (&[Packet::MAX_DATA], 28),
+    ];
     traffic.map(seed).into()
 }

@@ -122,7 +122,10 @@ fn listen(frames: &[L2Frame]) -> usize {
             channel: LogicalChannel::Bcch,
             payload: Payload::Frame(frame),
         }));
-        messages.extend(time.until(time + 4).map(|time| Item::Note(Note::Frame(0, time))));
+        messages.extend(
+            time.until(time + 4)
+                .map(|time| Item::Note(Note::Frame(0, time))),
+        );
     }
     let mut heard = Vec::new();
     for item in Interleaver::default().run(&Encoder.run(&messages)) {
@@ -143,7 +146,10 @@ pub(super) fn seeds() -> Vec<Vec<u8>> {
         cgi: Cgi::new("001", "01", 1, 1).unwrap(),
         allocation,
         neighbours: frequency_list::encode(&[955, 1023, 0]).unwrap(),
-        nch: NchPosition { first: 0, blocks: 1 },
+        nch: NchPosition {
+            first: 0,
+            blocks: 1,
+        },
         list_number: 1,
         pcs: false,
         in_band: true,
@@ -151,7 +157,10 @@ pub(super) fn seeds() -> Vec<Vec<u8>> {
     let hopping = Frequencies::of(&Carriers::hopping(&ALLOCATION, 17, 1).unwrap(), &ALLOCATION);
     let channel = ChannelDescription::traffic(2, 7, hopping);
     let info = CallInfo {
-        id: CallId { reference: 12_345_299, service: Service::Vgcs },
+        id: CallId {
+            reference: 12_345_299,
+            service: Service::Vgcs,
+        },
         acknowledge: false,
         priority: 4,
         key_number: 1,
@@ -164,14 +173,27 @@ pub(super) fn seeds() -> Vec<Vec<u8>> {
         request: RequestReference::new(1, Time::default()),
         advance: 0,
     };
-    let to = Destination { channel, group: None };
-    let neighbours = vec![Neighbour { rxlev: 9, index: 1, bsic: 2 }];
+    let to = Destination {
+        channel,
+        group: None,
+    };
+    let neighbours = vec![Neighbour {
+        rxlev: 9,
+        index: 1,
+        bsic: 2,
+    }];
     let messages = [
         Layer3::AssignmentCommand(to.clone()),
         Layer3::ChannelRelease(0, Some(to)),
-        Layer3::MeasurementReport { rxlev: 30, neighbours },
+        Layer3::MeasurementReport {
+            rxlev: 30,
+            neighbours,
+        },
         Layer3::IdentityResponse(Identity::Tmsi(7)),
-        Layer3::AuthenticationRequest { cksn: 1, rand: [5; 16] },
+        Layer3::AuthenticationRequest {
+            cksn: 1,
+            rand: [5; 16],
+        },
     ];
 
     let mut ends = [DataLink::listen(), DataLink::establish(Vec::new())];

@@ -19,7 +19,11 @@ const START: u8 = 3;
 const BROADCAST: u8 = 4;
 
 const MKIS: [[u8; 4]; 2] = [[0, 1, 0, 1], [0, 1, 0, 2]];
-const POLICIES: [Policy; 3] = [Policy::HmacSha1_80, Policy::HmacSha1_32, Policy::NoIntegrity];
+const POLICIES: [Policy; 3] = [
+    Policy::HmacSha1_80,
+    Policy::HmacSha1_32,
+    Policy::NoIntegrity,
+];
 
 fn session(policy: u8) -> Session {
     let mut session = Session::new(POLICIES[usize::from(policy % 3)], 4);
@@ -56,7 +60,8 @@ pub(super) fn run(input: &[u8]) -> usize {
             }
             LOST => in_step &= sender.protect(&mki, &mut packet).is_err(),
             START if octets.len() >= 12 => {
-                let [ssrc, roc, seq] = [0, 1, 2].map(|n| u32::from_be_bytes(octets.as_chunks().0[n]));
+                let [ssrc, roc, seq] =
+                    [0, 1, 2].map(|n| u32::from_be_bytes(octets.as_chunks().0[n]));
                 for end in [&mut sender, &mut receiver] {
                     _ = end.start_stream(&mki, ssrc, roc, seq as u16);
                 }

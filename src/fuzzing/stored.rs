@@ -33,7 +33,9 @@ pub(super) fn run(input: &[u8]) -> usize {
     };
     let accepted = match action % 8 {
         KEY_FILE => key_file(octets),
-        FLOWGRAPH => text::decode(octets).ok().and_then(|text| FlowgraphFile::parse(&text).ok().map(drop)),
+        FLOWGRAPH => text::decode(octets)
+            .ok()
+            .and_then(|text| FlowgraphFile::parse(&text).ok().map(drop)),
         SETTINGS => settings(octets),
         RECORD => {
             let folder = tempfile::tempdir().unwrap();
@@ -59,14 +61,23 @@ fn key_file(octets: &[u8]) -> Option<()> {
     let path = folder.path().join("keys.toml");
     keys.write(&path).unwrap();
     let again = KeyFile::read(&path).unwrap();
-    assert_eq!(format!("{:?}", again.groups()), format!("{:?}", keys.groups()));
-    assert_eq!((again.prose_groups(), again.usims()), (keys.prose_groups(), keys.usims()));
+    assert_eq!(
+        format!("{:?}", again.groups()),
+        format!("{:?}", keys.groups())
+    );
+    assert_eq!(
+        (again.prose_groups(), again.usims()),
+        (keys.prose_groups(), keys.usims())
+    );
     Some(())
 }
 
 fn settings(octets: &[u8]) -> Option<()> {
     let folder = tempfile::tempdir().unwrap();
-    let (path, keys) = (folder.path().join("server.toml"), mbms::Config::default().keys);
+    let (path, keys) = (
+        folder.path().join("server.toml"),
+        mbms::Config::default().keys,
+    );
     fs::write(&path, octets).unwrap();
     match text::read_toml::<mbms::Config>(&path) {
         // The input must not choose which file is opened.
@@ -81,13 +92,19 @@ fn settings(octets: &[u8]) -> Option<()> {
 /// A ProSe sender's packets follow one another, wherever its counter stood.
 fn counter(value: &[u8]) -> Option<()> {
     let (store, group) = (Store::in_memory(), &lab::keys().prose_groups()[0]);
-    let name = format!("ptk-{}", group.keys()[0].pgk.fingerprint(group.member, group.id));
+    let name = format!(
+        "ptk-{}",
+        group.keys()[0].pgk.fingerprint(group.member, group.id)
+    );
     let write = |old: &mut Option<Vec<u8>>| Ok::<_, StoreError>(old.replace(value.to_vec()));
     store.update(&name, write).unwrap();
     let send = |_| {
         let now = UtcTime::from_unix(lab::START.as_secs());
         let mut sender = Sender::new(group.clone(), store.clone());
-        let header = sender.protect(now, lab::address(0).lcid, Vec::new()).ok()?.header;
+        let header = sender
+            .protect(now, lab::address(0).lcid, Vec::new())
+            .ok()?
+            .header;
         Some((header.pgk_index, header.ptk_id, header.counter))
     };
     let [first, second] = [(); 2].map(send);
@@ -115,7 +132,10 @@ fn meet(mut bmsc: crate::mbms::bmsc::Bmsc, mut ue: crate::mbms::ue::Ue) {
     for datagram in bmsc.poll(lab::START) {
         _ = ue.receive_msk(&datagram.payload, lab::START);
     }
-    for datagram in bmsc.protect("news", lab::rtp(1), lab::START).unwrap_or_default() {
+    for datagram in bmsc
+        .protect("news", lab::rtp(1), lab::START)
+        .unwrap_or_default()
+    {
         ue.receive(datagram.to, &datagram.payload, lab::START);
     }
     bmsc.rekey(lab::KEY_GROUP.id);
@@ -145,7 +165,14 @@ pub(super) fn seeds() -> Vec<Vec<u8>> {
         (BMSC, saved(lab::bmsc().state())),
         (CARD, saved(lab::ue().memory())),
     ];
-    let bare = |toml: &str| Vec::from_iter(toml.lines().filter(|line| !line.starts_with('#'))).join("\n");
-    let flowgraphs = SHIPPED.iter().map(|(_, toml)| (FLOWGRAPH, bare(toml).into_bytes()));
-    steps.into_iter().chain(flowgraphs).map(|step| script([step])).collect()
+    let bare =
+        |toml: &str| Vec::from_iter(toml.lines().filter(|line| !line.starts_with('#'))).join("\n");
+    let flowgraphs = SHIPPED
+        .iter()
+        .map(|(_, toml)| (FLOWGRAPH, bare(toml).into_bytes()));
+    steps
+        .into_iter()
+        .chain(flowgraphs)
+        .map(|step| script([step]))
+        .collect()
 }

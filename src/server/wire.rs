@@ -183,8 +183,7 @@ pub(crate) fn read_response(stream: &mut impl BufRead) -> Result<Response, Fault
     let head = read_head(stream)?;
     let mut fields = [httparse::EMPTY_HEADER; MAX_HEADERS];
     let mut parsed = httparse::Response::new(&mut fields);
-    let (httparse::Status::Complete(_), Some(status)) = (parsed.parse(&head)?, parsed.code)
-    else {
+    let (httparse::Status::Complete(_), Some(status)) = (parsed.parse(&head)?, parsed.code) else {
         return Err(NOT_HTTP);
     };
     let headers = owned(parsed.headers);

@@ -8,6 +8,10 @@ use zeroize::Zeroizing;
 use super::encoding::{with_plain_line_ends, without_typography};
 use super::{MAX_FILE_LEN, Result, TextError, read, too_long};
 
+/// Each of `[`, `{` and `.` may open a table, which takes a kilobyte however short its text. A key
+/// file of the greatest length has about 230,000.
+const MAX_OPENERS: usize = 300_000;
+
 /// Reads a TOML file of at most [`MAX_FILE_LEN`] octets, nested at most 80 deep.
 #[cfg(feature = "pipeline")]
 pub fn read_toml<T: DeserializeOwned>(path: &Path) -> Result<T> {
@@ -38,6 +42,11 @@ impl Toml {
     pub(crate) fn new(text: &str) -> Result<Self> {
         if text.len() > MAX_FILE_LEN {
             return Err(too_long());
+        }
+        if text.matches(['[', '{', '.']).nth(MAX_OPENERS).is_some() {
+            return Err(TextError::new(format!(
+                "more than the limit of {MAX_OPENERS} opening brackets and dots; split the file"
+            )));
         }
         let mut text = Zeroizing::new(with_plain_line_ends(text));
         // Text that came through mail or a word processor. Valid TOML keeps these in its strings.

@@ -9,9 +9,11 @@ mod fuzzing;
 mod guess;
 mod key_file;
 mod keys_command;
+mod limits;
 mod output;
 mod recording;
 mod speech;
+mod stored;
 mod text;
 
 use std::path::{Path, PathBuf};

@@ -3,10 +3,12 @@
 
 mod flowgraphs;
 mod http;
+mod limits;
 mod mbms;
 mod mikey;
 mod prose;
 mod srtp;
+mod stored;
 
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};

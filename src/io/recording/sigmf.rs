@@ -193,8 +193,7 @@ impl Meta {
                 }
             }));
         };
-        let channels =
-            self.global.num_channels.positive().unwrap_or(1.0) as u64;
+        let channels = self.global.num_channels.positive().unwrap_or(1.0) as u64;
         if !(1..=MAX_CHANNELS).contains(&channels) {
             return Err(unfit(format!(
                 "its core:num_channels should be 1 to {MAX_CHANNELS}"
@@ -212,7 +211,9 @@ impl Meta {
 
     fn describe(&self, mut input: Input, layout: Layout) -> io::Result<Opened> {
         let captures = self.captures.as_deref().unwrap_or_default();
-        let mut headers = captures.iter().map(|capture| capture.header_bytes.positive());
+        let mut headers = captures
+            .iter()
+            .map(|capture| capture.header_bytes.positive());
         let first_header = headers.next().flatten().unwrap_or(0.0);
         if headers.any(|len| len.is_some()) {
             return Err(unfit(
@@ -220,17 +221,16 @@ impl Meta {
             ));
         }
         input.skip(first_header as u64)?;
-        if let Some((left, trailing)) = input
-            .left()
-            .zip(self.global.trailing_bytes.positive())
-        {
+        if let Some((left, trailing)) = input.left().zip(self.global.trailing_bytes.positive()) {
             input.limit(left.saturating_sub(trailing as u64));
         }
 
         let mut opened = Opened::new(input, layout, Container::Sigmf);
         let info = &mut opened.info;
         info.rate = self.global.sample_rate.positive();
-        let mut centres = captures.iter().filter_map(|capture| capture.frequency.positive());
+        let mut centres = captures
+            .iter()
+            .filter_map(|capture| capture.frequency.positive());
         info.centre_hz = centres.next();
         if centres.any(|hz| Some(hz) != info.centre_hz) {
             info.notes.push("the radio was retuned during the recording; frequencies refer to its first capture".into());
