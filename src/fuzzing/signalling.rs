@@ -11,7 +11,7 @@ use crate::gsm::signalling::lapdm::DataLink;
 use crate::gsm::signalling::{
     Broadcast, CallId, CallInfo, CellParameters, ChannelDescription, Destination, Frequencies,
     Identity, ImmediateAssignment, Layer3, NchPosition, Neighbour, Notification, RequestReference,
-    frequency_list, in_band,
+    frequency_list, in_band, words,
 };
 use crate::gsm::{
     Carriers, Event, FrameNumber, Item, Link, LogicalChannel, Message, Note, Payload, Time, burst,
@@ -37,7 +37,10 @@ pub(super) fn run(input: &[u8]) -> usize {
         let frame: L2Frame = std::array::from_fn(|at| *octets.get(at).unwrap_or(&0x2B));
         let either = usize::from(action >> 7);
         match action % 8 {
-            FRAME => accepted += read_frame(&frame),
+            FRAME => {
+                put_in_words(&frame, either == 1);
+                accepted += read_frame(&frame);
+            }
             MESSAGE => accepted += read_message(octets),
             LIST => accepted += read_list(&frame[..octets.len().min(16)]),
             to @ (TO_NETWORK | TO_MOBILE) => {
@@ -73,6 +76,16 @@ fn read_list(octets: &[u8]) -> usize {
     arfcns.dedup();
     assert_eq!(frequency_list::decode(&again), arfcns);
     1
+}
+
+/// The report describes whatever frame passes its CRC, on any channel.
+fn put_in_words(frame: &L2Frame, continued: bool) {
+    use LogicalChannel::{Bcch, Sacch, Sdcch, Traffic};
+    for channel in [Bcch, Sacch(0), Sdcch(0), Traffic] {
+        assert!(!words::describe(channel, frame, Time::default(), continued).is_empty());
+        _ = words::has_more(channel, frame);
+    }
+    _ = words::uplink(frame);
 }
 
 fn read_frame(frame: &L2Frame) -> usize {
@@ -210,8 +223,9 @@ pub(super) fn seeds() -> Vec<Vec<u8>> {
         }
     }
 
+    let described = dialogue.iter().map(|&(_, frame)| (FRAME, frame));
     let mut seeds = vec![
-        script(dialogue),
+        script(dialogue.iter().copied().chain(described)),
         script([(LIST, cell.allocation), (LIST, cell.neighbours)]),
     ];
     for notices in [
