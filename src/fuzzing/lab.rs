@@ -80,6 +80,7 @@ pub(super) fn kmf_with(state: <Kmf as Service>::State) -> Kmf {
         pgk_seconds: 100,
         pgks: 2,
         withdraw: Vec::new(),
+        seed: None,
     };
     let policy = kmf::Policy {
         fqdn: "kmf.example".into(),
