@@ -115,7 +115,7 @@ impl Capture {
         })
     }
 
-    /// GSM frames and LTE transport blocks also go to `feed`.
+    /// GSM and LTE frames also go to `feed`.
     pub(crate) fn with_feed(self, feed: Option<Feed>) -> Self {
         Self { feed, ..self }
     }
@@ -159,33 +159,28 @@ impl Capture {
         frame: &[u8],
     ) -> Result<(), FileError> {
         let address = SocketAddrV4::new(Ipv4Addr::LOCALHOST, GSMTAP_PORT);
-        let datagram = [&header.header(), frame].concat();
-        self.feed.iter().for_each(|feed| feed.send(&datagram));
-        self.udp(time, address, address, &datagram)
+        self.frame(time, address, &[&header.header(), frame].concat())
     }
 
-    /// Adds an LTE transport block after its context, in Wireshark's framing.
+    /// Adds an LTE transport block after its context, in Wireshark's framing. GSMTAP has a type
+    /// for it, which Wireshark 4.0 does not dissect.
     pub(crate) fn mac_lte(&mut self, time: Duration, framed: &[u8]) -> Result<(), FileError> {
-        if let Some(feed) = &self.feed {
-            // Version 2, four words long, of type LTE_MAC_FRAMED, whose other fields are not read.
-            feed.send(&[&[2, 4, 0x0f][..], &[0; 13], framed].concat());
-        }
-        self.udp(
-            time,
-            FRAMING_ADDRESS,
-            FRAMING_ADDRESS,
-            &[b"mac-lte", framed].concat(),
-        )
+        self.frame(time, FRAMING_ADDRESS, &[b"mac-lte", framed].concat())
     }
 
     /// Adds an LTE RLC PDU in the same way.
     pub(crate) fn rlc_lte(&mut self, time: Duration, framed: &[u8]) -> Result<(), FileError> {
-        self.udp(
-            time,
-            FRAMING_ADDRESS,
-            FRAMING_ADDRESS,
-            &[b"rlc-lte", framed].concat(),
-        )
+        self.frame(time, FRAMING_ADDRESS, &[b"rlc-lte", framed].concat())
+    }
+
+    fn frame(
+        &mut self,
+        time: Duration,
+        address: SocketAddrV4,
+        datagram: &[u8],
+    ) -> Result<(), FileError> {
+        self.feed.iter().for_each(|feed| feed.send(datagram));
+        self.udp(time, address, address, datagram)
     }
 
     /// Completes the file.

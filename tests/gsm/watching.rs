@@ -85,8 +85,7 @@ fn tshark_reads_the_sidelink_from_gsmtap() {
         String::from_iter(rest(&socket).iter().map(line)),
     );
     lab.tool("text2pcap", "-q -u 4729,4729 live.txt live.pcap");
-    let fields =
-        "-Y mac-lte -T fields -e mac-lte.sfn -e mac-lte.slsch.dst-l2-id -e mac-lte.slsch.lcid";
+    let fields = "-o udp.try_heuristic_first:TRUE -Y mac-lte -T fields -e mac-lte.sfn -e mac-lte.slsch.dst-l2-id -e mac-lte.slsch.lcid";
     let [live, kept] = ["live.pcap", "out/a-1/frames.pcap"].map(|file| {
         lab.tool(
             "tshark",
