@@ -98,6 +98,12 @@ impl FlowgraphFile {
         if let Some((_, toml)) = shipped {
             return Self::parse(toml).map(|file| Self { title, ..file });
         }
+        if path.extension().is_none() && matches!(path.try_exists(), Ok(false)) {
+            return Err(WrongCall::because(format!(
+                "{}: no such file, and no built-in flowgraph; `groupwave flowgraphs` lists those",
+                path.display()
+            )));
+        }
         let file = Self::parse(&text::read(path)?).with_context(|| path.display().to_string())?;
         Ok(Self {
             path: Some(path.to_owned()),

@@ -28,6 +28,13 @@ fn bash_completes_a_flag() {
 }
 
 #[test]
+fn a_misspelt_flowgraph_points_to_the_list() {
+    Lab::new()
+        .run("run group-call")
+        .refuses(&["group-call", "groupwave flowgraphs"]);
+}
+
+#[test]
 fn a_closed_pipe_ends_quietly() {
     let lab = Lab::new();
     lab.tx("--out cell.bursts");

@@ -72,7 +72,8 @@ impl Notification {
             info.write(bits.flag(true));
         }
         bits.flag(false);
-        if self.count.is_some() || self.calls.iter().any(|call| call.vstk_rand.is_some()) {
+        let needs_release_6 = |call: &NotifiedCall| call.vstk_rand.is_some() || call.info.is_none();
+        if self.count.is_some() || self.calls.iter().any(needs_release_6) {
             bits.high(true)
                 .optional(self.count.map(CellGlobalCount::get), 2);
             for call in self.calls.iter().filter(|call| call.info.is_none()) {
