@@ -50,11 +50,6 @@ pub mod server {
     pub use crate::server::{Authority, Error, Subject, mbms, prose};
 }
 
-pub mod blocks {
-    pub use crate::blocks::sink::{Sink, SinkBlock};
-    pub use crate::blocks::source::{Items, Source, SourceBlock};
-}
-
 pub mod flowgraph {
     pub use crate::flowgraph::gsm::{Sweep, Swept};
 }

@@ -2,7 +2,7 @@
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::{Control, StreamItem};
+use super::Control;
 
 /// The end of a stream: a file, a radio, a tally.
 pub trait Sink: Send + 'static {
@@ -32,29 +32,18 @@ impl<T: Clone + Send + 'static> Sink for Vec<T> {
 /// Runs a [`Sink`] on a thread of its own, since writing may wait.
 #[derive(Block)]
 #[blocking]
-pub struct SinkBlock<S, I = <<S as Sink>::In as StreamItem>::Reader>
-where
-    S: Sink<In: CpuSample>,
-    I: CpuBufferReader<Item = S::In>,
-{
+pub struct SinkBlock<S: Sink<In: CpuSample>> {
     #[input]
-    input: I,
+    input: slab::Reader<S::In>,
     sink: Option<S>,
     control: Control,
 }
 
-impl<S: Sink<In: StreamItem>> SinkBlock<S> {
+impl<S: Sink<In: CpuSample>> SinkBlock<S> {
     /// Wraps a sink. One that fails is dropped, and its error goes to `control`.
     pub fn new(sink: S, control: Control) -> Self {
-        Self::with_input(sink, control, Default::default())
-    }
-}
-
-impl<S: Sink<In: CpuSample>, I: CpuBufferReader<Item = S::In>> SinkBlock<S, I> {
-    /// The same, with a buffer of the caller's choice.
-    pub fn with_input(sink: S, control: Control, input: I) -> Self {
         Self {
-            input,
+            input: slab::Reader::default(),
             sink: Some(sink),
             control,
         }
@@ -66,7 +55,7 @@ impl<S: Sink<In: CpuSample>, I: CpuBufferReader<Item = S::In>> SinkBlock<S, I> {
     }
 }
 
-impl<S: Sink<In: CpuSample>, I: CpuBufferReader<Item = S::In>> Kernel for SinkBlock<S, I> {
+impl<S: Sink<In: CpuSample>> Kernel for SinkBlock<S> {
     async fn work(
         &mut self,
         io: &mut WorkIo,

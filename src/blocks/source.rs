@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::{Control, StreamItem};
+use super::{Control, slab_writer};
 
 /// The start of a stream: a file, a radio, a clock.
 pub trait Source: Send + 'static {
@@ -18,49 +18,22 @@ pub trait Source: Send + 'static {
     fn fill(&mut self, output: &mut [Self::Out]) -> anyhow::Result<Option<usize>>;
 }
 
-/// An iterator as a source.
-#[derive(Debug)]
-pub struct Items<I>(pub I);
-
-impl<I: Iterator + Send + 'static> Source for Items<I> {
-    type Out = I::Item;
-    const NAME: &'static str = "source";
-
-    fn fill(&mut self, output: &mut [I::Item]) -> anyhow::Result<Option<usize>> {
-        // Few at a time, so that a stop is not stuck behind a long queue.
-        let filled = output.iter_mut().take(32).zip(&mut self.0);
-        let count = filled.map(|(slot, item)| *slot = item).count();
-        Ok((count > 0).then_some(count))
-    }
-}
-
 /// Runs a [`Source`] on a thread of its own, until it ends, fails or is stopped.
 #[derive(Block)]
 #[blocking]
-pub struct SourceBlock<S, O = <<S as Source>::Out as StreamItem>::Writer>
-where
-    S: Source<Out: CpuSample>,
-    O: CpuBufferWriter<Item = S::Out>,
-{
+pub struct SourceBlock<S: Source<Out: CpuSample>> {
     #[output]
-    output: O,
+    output: slab::Writer<S::Out>,
     source: Option<S>,
     control: Control,
     gate: Option<Arc<OnceLock<()>>>,
 }
 
-impl<S: Source<Out: StreamItem>> SourceBlock<S> {
+impl<S: Source<Out: CpuSample>> SourceBlock<S> {
     /// Wraps a source. A failure goes to `control`, and ends the stream as the end of input would.
     pub fn new(source: S, control: Control) -> Self {
-        Self::with_output(source, control, S::Out::writer())
-    }
-}
-
-impl<S: Source<Out: CpuSample>, O: CpuBufferWriter<Item = S::Out>> SourceBlock<S, O> {
-    /// The same, with a buffer of the caller's choice.
-    pub fn with_output(source: S, control: Control, output: O) -> Self {
         Self {
-            output,
+            output: slab_writer(),
             source: Some(source),
             control,
             gate: None,
@@ -79,7 +52,7 @@ impl<S: Source<Out: CpuSample>, O: CpuBufferWriter<Item = S::Out>> SourceBlock<S
     }
 }
 
-impl<S: Source<Out: CpuSample>, O: CpuBufferWriter<Item = S::Out>> Kernel for SourceBlock<S, O> {
+impl<S: Source<Out: CpuSample>> Kernel for SourceBlock<S> {
     async fn work(
         &mut self,
         io: &mut WorkIo,

@@ -85,10 +85,8 @@ impl Graph {
 
     /// Starts a stream.
     pub fn source<S: Source<Out: CpuSample>>(&mut self, source: S) -> (Port<S::Out>, Handle<S>) {
-        let block = (self.flowgraph).add(
-            SourceBlock::with_output(source, self.control.clone(), slab_writer())
-                .behind(&self.started),
-        );
+        let block = (self.flowgraph)
+            .add(SourceBlock::new(source, self.control.clone()).behind(&self.started));
         let take = move |graph: &mut Flowgraph| graph.block_mut(&block).ok()?.take();
         (
             self.add::<(), _>(block.into(), S::NAME, &[]),
@@ -128,11 +126,7 @@ impl Graph {
     where
         S: Sink<In: CpuSample>,
     {
-        let block = (self.flowgraph).add(SinkBlock::with_input(
-            sink,
-            self.control.clone(),
-            slab::Reader::default(),
-        ));
+        let block = (self.flowgraph).add(SinkBlock::new(sink, self.control.clone()));
         self.connect(input, (block.into(), "input".into()));
         self.add::<_, ()>(block.into(), S::NAME, &[*input]);
         let take = move |graph: &mut Flowgraph| graph.block_mut(&block).ok()?.take();
@@ -213,8 +207,22 @@ impl Finished {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::blocks::Items;
     use crate::dsp::{Complex32, Resampler};
+
+    /// An iterator as a source.
+    struct Items<I>(I);
+
+    impl<I: Iterator + Send + 'static> Source for Items<I> {
+        type Out = I::Item;
+        const NAME: &'static str = "source";
+
+        fn fill(&mut self, output: &mut [I::Item]) -> Result<Option<usize>> {
+            // Few at a time, so that a stop is not stuck behind a long queue.
+            let filled = output.iter_mut().take(32).zip(&mut self.0);
+            let count = filled.map(|(slot, item)| *slot = item).count();
+            Ok((count > 0).then_some(count))
+        }
+    }
 
     fn ramp() -> impl Iterator<Item = Complex32> {
         (0..).map(|n| Complex32::new((n % 1000) as f32, 0.0))

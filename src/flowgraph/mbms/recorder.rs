@@ -142,7 +142,7 @@ impl Recorder {
         self.tracer
             .speech(time.as_secs_f64(), service, (ssrc, seq), frames);
         self.results
-            .speak(talker, || format!("call-{ssrc}"), missing, &speech.frames)
+            .speak(talker, || format!("call-{ssrc}"), missing, speech.frames)
     }
 
     fn other_rtp(&mut self, time: Duration, packet: &[u8]) -> Result<()> {

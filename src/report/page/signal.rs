@@ -74,7 +74,8 @@ pub(super) fn pictures(trace: &Trace, centre_hz: Option<f64>, start: f64) -> Opt
 
 /// In dB against a full-scale tone. Silence and overflow get levels that can be drawn.
 fn level(power: f64) -> f64 {
-    decibels(power.max(1e-30).min(1e30))
+    let power = if power.is_nan() { 0.0 } else { power };
+    decibels(power.clamp(1e-30, 1e30))
 }
 
 fn waterfall(rows: &[Vec<f32>], levels: Axis) -> Option<String> {

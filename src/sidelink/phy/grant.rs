@@ -108,13 +108,9 @@ impl Grant {
     }
 
     /// The SCI that announces it.
+    #[cfg(test)]
     pub fn sci(&self) -> Sci {
         self.sci
-    }
-
-    /// The carrier that it is on.
-    pub fn bandwidth(&self) -> Bandwidth {
-        self.bandwidth
     }
 
     /// The resource blocks of its PSSCH.
