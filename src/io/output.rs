@@ -178,7 +178,9 @@ fn holds_keys(path: &Path) -> bool {
             .any(|table| line.starts_with(table))
             || (line.starts_with("-----BEGIN") && line.contains("PRIVATEKEY"))
     };
-    is_text && crate::text::read(path).is_ok_and(|text| text.lines().any(is_of_keys))
+    // An earlier report.html has megabytes, which would slow each run.
+    let is_page = start.starts_with(b"<!DOCTYPE html>");
+    is_text && !is_page && crate::text::read(path).is_ok_and(|text| text.lines().any(is_of_keys))
 }
 
 /// Refuses an output that is one of the inputs, under any name or link.

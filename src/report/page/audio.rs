@@ -3,9 +3,10 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use maud::{Markup, html};
+use maud::{Markup, PreEscaped, html};
 
 use crate::io::speech::RATE;
 
@@ -34,15 +35,14 @@ impl Clip {
         file.seek(SeekFrom::Start(HEADER_LEN))?;
         file.take(2 * most.min(self.samples))
             .read_to_end(&mut octets)?;
-        let samples = octets
-            .as_chunks()
-            .0
-            .iter()
-            .map(|&pair| i16::from_le_bytes(pair));
-        let wav = wav(&Vec::from_iter(samples.map(mu_law)));
+        let pairs = octets.as_chunks().0.iter();
+        let samples = pairs.map(|&pair| MU_LAW[usize::from(u16::from_le_bytes(pair) >> 2)]);
+        // Base64 has nothing to escape.
+        let mut source = String::from("data:audio/wav;base64,");
+        BASE64_STANDARD.encode_string(wav(&Vec::from_iter(samples)), &mut source);
         let seconds = |samples: u64| samples as f64 / f64::from(RATE);
         Ok(html! {
-            audio controls preload="metadata" src=(format!("data:audio/wav;base64,{}", BASE64_STANDARD.encode(wav))) {}
+            audio controls preload="metadata" src=(PreEscaped(source)) {}
             @if most < self.samples {
                 span.note { (format!("The first {:.1} s of {:.1} s.", seconds(most), seconds(self.samples))) }
             }
@@ -65,6 +65,10 @@ pub(super) fn longest<'a>(clips: impl Iterator<Item = &'a Clip>, octets: usize) 
     }
     u64::MAX
 }
+
+/// By the upper 14 bits of a sample, which are all that count.
+static MU_LAW: LazyLock<[u8; 1 << 14]> =
+    LazyLock::new(|| std::array::from_fn(|bits| mu_law((bits << 2) as i16)));
 
 /// G.711 table 2.
 fn mu_law(sample: i16) -> u8 {
@@ -111,7 +115,8 @@ mod tests {
             i16::MAX,
             i16::MIN,
         ];
-        assert_eq!(hex::encode(samples.map(mu_law)), "fffe7ef272ce4ea08c8000");
+        let codes = samples.map(|sample| MU_LAW[usize::from(sample as u16 >> 2)]);
+        assert_eq!(hex::encode(codes), "fffe7ef272ce4ea08c8000");
     }
 
     #[test]
