@@ -115,7 +115,7 @@ impl Display for CellSummary {
                 self.iq_swapped.then(|| "I and Q swapped".into()),
                 (self.relocks > 0).then(|| {
                     format!(
-                        "{} after lost samples",
+                        "{} after lost samples or a weak signal",
                         count(self.relocks.into(), "new lock")
                     )
                 }),
