@@ -30,6 +30,7 @@ pub trait Stage: Send + 'static {
     fn finish(&mut self, _output: &mut Vec<Self::Out>) {}
 
     /// The most items to pass in one call, for a stage that gives much more than it takes.
+    /// It is at least 1.
     fn batch(&self) -> usize {
         usize::MAX
     }

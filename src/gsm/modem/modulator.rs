@@ -85,7 +85,7 @@ impl Modulator {
         let carrier = |offset| (gmsk.clone(), Mixer::new(hz(offset), rate));
         Ok(Self {
             carriers: offsets.iter().map(carrier).collect(),
-            frames_a_call: (7e6 / rate) as usize,
+            frames_a_call: ((7e6 / rate) as usize).max(1),
             other: Vec::new(),
         })
     }
@@ -156,5 +156,17 @@ impl Stage for Modulator {
 
     fn batch(&self) -> usize {
         self.frames_a_call
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_batch_has_a_frame_at_every_rate() {
+        for rate in [13e6 / 12.0, 26e6 / 3.0, 64e6] {
+            assert!(Modulator::new(rate, &[0]).unwrap().batch() > 0, "{rate}");
+        }
     }
 }
