@@ -233,7 +233,8 @@ fn results_are_read_as_speech_and_known_as_an_earlier_runs() {
 #[test]
 fn the_flowgraph_of_a_cell_runs() {
     let v1 = V1::new();
-    v1.run("run flowgraphs/cell.toml --out out", 0);
+    // Some seeds give a fade deep enough to turn unprotected bits.
+    v1.run("run flowgraphs/cell.toml --out out --seed 1", 0);
     let cell = json!({ "mcc": "001", "mnc": "02", "lac": 3, "ci": 4, "bsic": 21, "arfcn": 957 });
     let calls = json!([
         { "reference": 1234520, "service": "vbs", "timeslot": 5, "vk_id": null, "good_frames": 10 },
