@@ -36,7 +36,7 @@ impl Clip {
         file.take(2 * most.min(self.samples))
             .read_to_end(&mut octets)?;
         let pairs = octets.as_chunks().0.iter();
-        let samples = pairs.map(|&pair| MU_LAW[usize::from(u16::from_le_bytes(pair) >> 2)]);
+        let samples = pairs.map(|&pair| mu_law(i16::from_le_bytes(pair)));
         // Base64 has nothing to escape.
         let mut source = String::from("data:audio/wav;base64,");
         BASE64_STANDARD.encode_string(wav(&Vec::from_iter(samples)), &mut source);
@@ -66,12 +66,15 @@ pub(super) fn longest<'a>(clips: impl Iterator<Item = &'a Clip>, octets: usize) 
     u64::MAX
 }
 
-/// By the upper 14 bits of a sample, which are all that count.
-static MU_LAW: LazyLock<[u8; 1 << 14]> =
-    LazyLock::new(|| std::array::from_fn(|bits| mu_law((bits << 2) as i16)));
+/// From a table of the upper 14 bits, which are all that count.
+fn mu_law(sample: i16) -> u8 {
+    static CODES: LazyLock<[u8; 1 << 14]> =
+        LazyLock::new(|| std::array::from_fn(|bits| compress((bits << 2) as i16)));
+    CODES[usize::from(sample as u16 >> 2)]
+}
 
 /// G.711 table 2.
-fn mu_law(sample: i16) -> u8 {
+fn compress(sample: i16) -> u8 {
     let biased = (sample >> 2).unsigned_abs().min(8158) + 33;
     let segment = biased.ilog2() - 5;
     let code = (segment << 4) as u8 | (biased >> (segment + 1)) as u8 & 15;
@@ -115,8 +118,7 @@ mod tests {
             i16::MAX,
             i16::MIN,
         ];
-        let codes = samples.map(|sample| MU_LAW[usize::from(sample as u16 >> 2)]);
-        assert_eq!(hex::encode(codes), "fffe7ef272ce4ea08c8000");
+        assert_eq!(hex::encode(samples.map(mu_law)), "fffe7ef272ce4ea08c8000");
     }
 
     #[test]
