@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import struct
 from collections.abc import Callable
 from functools import cache
@@ -69,6 +70,7 @@ class Recording:
     def rx(self, backend: str) -> Usage:
         """Every frame of every call must be heard."""
         flags = ["--keys", self.keys, "--out", self.results]
+        shutil.rmtree(self.results, ignore_errors=True)
         usage = measured(*self.setup.command(backend, "rx", self.data, *flags))
         for group in GROUPS:
             heard = frames(self.results / f"call-12345{group}.gsm")

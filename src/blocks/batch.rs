@@ -6,14 +6,28 @@
 
 use std::any::Any;
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use futuresdr::runtime::buffer::PortCore;
 use futuresdr::runtime::dev::prelude::*;
 use futuresdr::runtime::{BlockId, Error, PortId};
 
-/// A writer waits once a reader is this many portions behind.
-const BACKLOG: usize = 4;
+/// How far a reader may fall behind, in portions.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Pace {
+    /// From here on the reader is woken.
+    wake: usize,
+    /// From here on the writer waits.
+    most: usize,
+}
+
+impl Pace {
+    /// Nothing waits for a buffer to fill.
+    pub const PROMPT: Self = Self { wake: 1, most: 4 };
+    /// Where only the end of the run counts. Waking a thread costs as much as work on a portion.
+    pub const STEADY: Self = Self { wake: 6, most: 16 };
+}
 
 /// The most items that a block is handed at once.
 pub(super) fn portion<T>() -> usize {
@@ -28,43 +42,59 @@ pub(super) fn portion<T>() -> usize {
 pub(super) struct Batch {
     /// A `Vec` of the stream's items.
     items: Arc<dyn Any + Send + Sync>,
-    left: std::ops::Range<usize>,
+    left: Range<usize>,
     portion: usize,
 }
 
 impl Batch {
-    /// The next items: a portion, or `most` if that is less.
-    pub fn front<T: 'static>(&self, most: usize) -> &[T] {
+    /// Takes the next items: a portion, or `most` if that is less.
+    pub fn take<T: 'static>(&mut self, most: usize) -> &[T] {
         let items: &Vec<T> = self.items.downcast_ref().expect("ports are typed");
-        &items[self.left.start..][..self.left.len().min(self.portion).min(most)]
+        let taken = &items[self.left.start..][..self.left.len().min(self.portion).min(most)];
+        self.left.start += taken.len();
+        taken
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.left.is_empty()
     }
 }
 
 /// Makes batches, and uses their memory again once every reader has dropped them.
-pub(super) struct Pool<T>(Vec<Arc<Vec<T>>>);
+pub(super) struct Pool<T> {
+    made: Vec<Arc<Vec<T>>>,
+    /// The length of the last batch, which the next is likely to have.
+    length: usize,
+}
 
 impl<T: Send + Sync + 'static> Pool<T> {
     pub fn new() -> Self {
-        Self(Vec::new())
+        Self {
+            made: Vec::new(),
+            length: 0,
+        }
     }
 
     /// A vector to fill. It may still hold an earlier batch.
     pub fn take(&mut self) -> Vec<T> {
-        let free = self.0.iter().rposition(|old| Arc::strong_count(old) == 1);
-        (free.and_then(|place| Arc::into_inner(self.0.remove(place)))).unwrap_or_default()
+        let free = (self.made.iter()).rposition(|old| Arc::strong_count(old) == 1);
+        (free.and_then(|place| Arc::into_inner(self.made.remove(place))))
+            .unwrap_or_else(|| Vec::with_capacity(self.length + self.length / 4))
     }
 
-    pub fn send(&mut self, items: Vec<T>, output: &Writer) {
-        let (left, items) = (0..items.len(), Arc::new(items));
+    /// The batch of some of `items`, unless those are none.
+    pub fn batch(&mut self, items: Vec<T>, left: Range<usize>) -> Option<Batch> {
+        self.length = left.len();
+        let items = Arc::new(items);
         // An item that owns something may own a key, which goes with its last reader.
         if !std::mem::needs_drop::<T>() {
-            self.0.push(items.clone());
+            self.made.push(items.clone());
         }
-        output.send(Batch {
+        (!left.is_empty()).then(|| Batch {
             items,
             left,
             portion: portion::<T>(),
-        });
+        })
     }
 }
 
@@ -75,6 +105,13 @@ struct Queue {
     ended: bool,
 }
 
+impl Queue {
+    fn portions(&self) -> usize {
+        let portions = |batch: &Batch| batch.left.len().div_ceil(batch.portion);
+        self.batches.iter().map(portions).sum()
+    }
+}
+
 fn lock(queue: &Mutex<Queue>) -> MutexGuard<'_, Queue> {
     queue.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -83,26 +120,30 @@ fn lock(queue: &Mutex<Queue>) -> MutexGuard<'_, Queue> {
 pub(super) struct Writer {
     core: PortCore,
     readers: Vec<(Arc<Mutex<Queue>>, BlockNotifier)>,
+    pace: Pace,
 }
 
 impl Writer {
-    pub fn new() -> Self {
+    pub fn new(pace: Pace) -> Self {
         Self {
             core: PortCore::new_disconnected(),
             readers: Vec::new(),
+            pace,
         }
     }
 
     pub fn has_room(&self) -> bool {
-        let portions = |batch: &Batch| batch.left.len().div_ceil(batch.portion);
-        (self.readers.iter())
-            .all(|(queue, _)| lock(queue).batches.iter().map(portions).sum::<usize>() < BACKLOG)
+        (self.readers.iter()).all(|(queue, _)| lock(queue).portions() < self.pace.most)
     }
 
-    fn send(&self, batch: Batch) {
-        for (queue, reader) in self.readers.iter().filter(|_| !batch.left.is_empty()) {
-            lock(queue).batches.push_back(batch.clone());
-            reader.notify();
+    pub fn send(&self, batch: Batch) {
+        for (queue, reader) in &self.readers {
+            let mut queue = lock(queue);
+            queue.batches.push_back(batch.clone());
+            if queue.portions() >= self.pace.wake {
+                drop(queue);
+                reader.notify();
+            }
         }
     }
 }
@@ -120,7 +161,7 @@ impl BufferWriter for Writer {
 
     fn connect(&mut self, reader: &mut Reader) {
         (self.readers).push((reader.queue.clone(), reader.core.notifier()));
-        reader.writer = Some(self.core.notifier());
+        reader.writer = Some((self.core.notifier(), self.pace));
     }
 
     /// Sends no message, since FutureSDR drops one that reaches a block which is still starting.
@@ -144,7 +185,7 @@ impl BufferWriter for Writer {
 pub(super) struct Reader {
     core: PortCore,
     queue: Arc<Mutex<Queue>>,
-    writer: Option<BlockNotifier>,
+    writer: Option<(BlockNotifier, Pace)>,
 }
 
 impl Reader {
@@ -156,19 +197,23 @@ impl Reader {
         }
     }
 
-    /// Hands the next batch to `take`, which says how many items it took. False if none waits.
-    pub fn read(&self, take: impl FnOnce(&Batch) -> usize) -> bool {
-        let batch = lock(&self.queue).batches.front().cloned();
-        let Some(mut batch) = batch else { return false };
-        batch.left.start += take(&batch);
+    /// Has `take` take some items of the next batch. None if no batch waits.
+    pub fn read<R>(&self, take: impl FnOnce(&mut Batch) -> R) -> Option<R> {
+        let mut batch = lock(&self.queue).batches.front().cloned()?;
+        let result = take(&mut batch);
         let mut queue = lock(&self.queue);
-        match batch.left.is_empty() {
+        match batch.is_empty() {
             true => drop(queue.batches.pop_front()),
             false => queue.batches[0].left.start = batch.left.start,
         }
+        let left = queue.portions();
         drop((queue, batch));
-        self.writer.iter().for_each(BlockNotifier::notify);
-        true
+        let writer = self
+            .writer
+            .iter()
+            .filter(|(_, pace)| left + pace.wake <= pace.most);
+        writer.for_each(|(writer, _)| writer.notify());
+        Some(result)
     }
 }
 

@@ -5,13 +5,13 @@ use std::fmt::{self, Debug};
 use std::marker::PhantomData;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use anyhow::{Context, Result, anyhow, ensure};
-use futuresdr::prelude::{BlockId, Flowgraph, Runtime};
-use futuresdr::runtime::{BlockRef, config};
+use anyhow::{Result, anyhow, ensure};
+use futuresdr::runtime::config;
 
-use super::batch::{Pool, Reader, Writer};
+use super::batch::Pool;
 use super::control::Control;
-use super::kernel::{MergeWork, StageWork, Task, Thread, Work};
+use super::kernel::{MergeWork, StageWork, Work};
+use super::schedule::{self, Block, Load};
 use super::sink::{Sink, SinkWork};
 use super::source::{Source, SourceWork};
 use crate::stage::{Merger, Stage};
@@ -24,7 +24,7 @@ pub struct Port<T>(Place, PhantomData<fn() -> T>);
 #[derive(Clone, Copy, Debug)]
 struct Place {
     graph: u64,
-    block: BlockId,
+    block: usize,
 }
 
 impl<T> Clone for Port<T> {
@@ -37,21 +37,17 @@ impl<T> Copy for Port<T> {}
 
 /// Gets a source or sink back from a [`Finished`] flowgraph.
 pub struct Handle<S> {
-    block: BlockRef<Thread>,
+    place: Place,
     take: fn(&mut dyn Any) -> Option<S>,
-}
-
-/// A block, and the places of its inputs in the list of all blocks. Those come before it.
-#[derive(Clone, Debug)]
-pub(crate) struct Block {
-    pub name: &'static str,
-    pub inputs: Vec<usize>,
 }
 
 /// A FutureSDR flowgraph under construction, whose streams the compiler checks.
 ///
-/// Any [`Stage`] fits, ours or yours. Nothing waits for a buffer to fill. The blocks are the
-/// graph's own: to mix our stages with FutureSDR's blocks, use [`StageBlock`](super::StageBlock).
+/// Any [`Stage`] fits, ours or yours. The blocks are the graph's own: to mix our stages with
+/// FutureSDR's blocks, use [`StageBlock`](super::StageBlock).
+///
+/// If any source or sink says that it [`waits`](Source::waits), each has a thread of its own, and
+/// nothing waits for a buffer to fill. If none does, they run with their stages, which is faster.
 ///
 /// ```
 /// use groupwave::blocks::{Control, Graph, IterSource};
@@ -70,9 +66,9 @@ pub(crate) struct Block {
 /// ```
 pub struct Graph {
     id: u64,
-    flowgraph: Flowgraph,
-    /// In the order of their `BlockId`.
     blocks: Vec<Block>,
+    /// The work of each block, unless it is running.
+    works: Vec<Option<Box<dyn Work>>>,
     control: Control,
 }
 
@@ -92,8 +88,8 @@ impl Graph {
         config::set("stack_size", 16 << 20);
         Self {
             id: GRAPHS.fetch_add(1, Ordering::Relaxed),
-            flowgraph: Flowgraph::new(),
             blocks: Vec::new(),
+            works: Vec::new(),
             control: control.clone(),
         }
     }
@@ -103,14 +99,18 @@ impl Graph {
     where
         S: Source<Out: Default + Send + Sync>,
     {
+        let load = match source.waits() {
+            true => Load::Waiting,
+            false => Load::Reading,
+        };
         let work = SourceWork {
             source: Some(source),
             pool: Pool::new(),
             control: self.control.clone(),
         };
-        let block = self.add_thread(S::NAME, 0, Box::new(work));
+        let place = self.add(S::NAME, load, Vec::new(), Box::new(work));
         let take = |work: &mut dyn Any| work.downcast_mut::<SourceWork<S>>()?.source.take();
-        (self.port(block.into()), Handle { block, take })
+        (Port(place, PhantomData), Handle { place, take })
     }
 
     /// Passes a stream through a stage. It fails if `input` is another graph's.
@@ -119,7 +119,18 @@ impl Graph {
         S: Stage<Out: Send + Sync>,
     {
         let work = Box::new(StageWork(stage, Pool::new()));
-        (self.add_task(S::NAME, &[input.0], work)).map(|block| self.port(block))
+        let place = self.add(S::NAME, Load::Heavy, self.own(&[*input])?, work);
+        Ok(Port(place, PhantomData))
+    }
+
+    /// Passes a stream through a stage that has too little to do for a core of its own.
+    pub(crate) fn light_stage<S>(&mut self, input: &Port<S::In>, stage: S) -> Result<Port<S::Out>>
+    where
+        S: Stage<Out: Send + Sync>,
+    {
+        let port = self.stage(input, stage)?;
+        self.blocks[port.0.block].load = Load::Light;
+        Ok(port)
     }
 
     /// Passes several streams through one step.
@@ -127,96 +138,67 @@ impl Graph {
     where
         M: Merger<Out: Send + Sync>,
     {
-        let inputs: Vec<_> = inputs.iter().map(|input| input.0).collect();
         let work = Box::new(MergeWork(merger, Pool::new()));
-        (self.add_task(M::NAME, &inputs, work)).map(|block| self.port(block))
+        let place = self.add(M::NAME, Load::Heavy, self.own(inputs)?, work);
+        Ok(Port(place, PhantomData))
     }
 
     /// Ends a stream. It fails if `input` is another graph's.
     pub fn sink<S: Sink>(&mut self, input: &Port<S::In>, sink: S) -> Result<Handle<S>> {
+        let load = match sink.waits() {
+            true => Load::Waiting,
+            false => Load::Writing,
+        };
         let work = SinkWork {
             sink: Some(sink),
             control: self.control.clone(),
         };
-        let block = self.add_thread(S::NAME, 1, Box::new(work));
-        self.connect(&[input.0], block.into())?;
+        let place = self.add(S::NAME, load, self.own(&[*input])?, Box::new(work));
         let take = |work: &mut dyn Any| work.downcast_mut::<SinkWork<S>>()?.sink.take();
-        Ok(Handle { block, take })
+        Ok(Handle { place, take })
     }
 
     /// Runs until every source has ended and all that it gave has reached the sinks.
     ///
     /// A source or sink that fails stops the run and leaves the others to be taken, so ask
     /// [`Finished::check`] too.
-    pub fn run(self) -> Result<Finished> {
-        let flowgraph = (Runtime::new().run(self.flowgraph)).context("the flowgraph failed")?;
-        Ok(Finished(Self { flowgraph, ..self }))
+    pub fn run(mut self) -> Result<Finished> {
+        schedule::run(&self.blocks, &mut self.works)?;
+        Ok(Finished(self))
     }
 
     pub(crate) fn control(&self) -> &Control {
         &self.control
     }
 
-    fn port<T>(&self, block: BlockId) -> Port<T> {
-        let graph = self.id;
-        Port(Place { graph, block }, PhantomData)
+    /// The blocks of ports, which must be this graph's.
+    fn own<T>(&self, ports: &[Port<T>]) -> Result<Vec<usize>> {
+        let is_own = ports.iter().all(|port| port.0.graph == self.id);
+        ensure!(is_own, "the port belongs to another graph");
+        Ok(ports.iter().map(|port| port.0.block).collect())
     }
 
-    /// Notes a block for the diagram, and makes its ports.
-    fn ports(&mut self, name: &'static str, inputs: usize) -> (Vec<Reader>, Writer) {
-        self.blocks.push(Block {
-            name,
-            inputs: Vec::new(),
-        });
-        ((0..inputs).map(|_| Reader::new()).collect(), Writer::new())
-    }
-
-    fn add_thread(
+    fn add(
         &mut self,
         name: &'static str,
-        inputs: usize,
+        load: Load,
+        inputs: Vec<usize>,
         work: Box<dyn Work>,
-    ) -> BlockRef<Thread> {
-        let (inputs, output) = self.ports(name, inputs);
-        self.flowgraph.add(Thread {
-            inputs,
-            output,
-            work,
-        })
-    }
-
-    fn add_task(
-        &mut self,
-        name: &'static str,
-        from: &[Place],
-        work: Box<dyn Work>,
-    ) -> Result<BlockId> {
-        let (inputs, output) = self.ports(name, from.len());
-        let block = self
-            .flowgraph
-            .add(Task {
-                inputs,
-                output,
-                work,
-            })
-            .into();
-        self.connect(from, block).map(|()| block)
-    }
-
-    fn connect(&mut self, from: &[Place], to: BlockId) -> Result<()> {
-        for (number, from) in from.iter().enumerate() {
-            ensure!(from.graph == self.id, "the port belongs to another graph");
-            (self.flowgraph).stream_dyn(from.block, "output", to, format!("inputs[{number}]"))?;
-            self.blocks[to.0].inputs.push(from.block.0);
-        }
-        Ok(())
+    ) -> Place {
+        let (graph, block) = (self.id, self.blocks.len());
+        self.blocks.push(Block { name, inputs, load });
+        self.works.push(Some(work));
+        Place { graph, block }
     }
 }
 
 impl Finished {
     /// Takes a source or sink back. For a sink that failed, this is the run's first error.
     pub fn take<S>(&mut self, handle: Handle<S>) -> Result<S> {
-        let taken = (handle.take)(&mut *self.0.flowgraph.block_mut(&handle.block)?.work);
+        let Place { graph, block } = handle.place;
+        ensure!(graph == self.0.id, "the handle belongs to another graph");
+        let work = self.0.works[block].as_mut();
+        let taken = work.and_then(|work| (handle.take)(&mut **work));
         taken.map_or_else(|| self.check().and(Err(anyhow!("an output failed"))), Ok)
     }
 
@@ -270,6 +252,23 @@ mod tests {
         let mut finished = graph.run().unwrap();
         let [plain, resampled] = sinks.map(|sink| finished.take(sink).unwrap());
         assert!(plain == input && resampled == stage.run(&input));
+    }
+
+    #[test]
+    fn stages_that_share_a_block_give_what_each_gives_alone() {
+        let input: Vec<_> = ramp().take(150_000).collect();
+        let stages =
+            [(2.0, 7.0), (5.0, 3.0), (3.0, 4.0)].map(|(a, b)| Resampler::new(a, b).unwrap());
+        let mut graph = Graph::new(&Control::default());
+        let (mut port, _) = graph.source(IterSource::new(input.clone()));
+        for stage in stages.clone() {
+            port = graph.light_stage(&port, stage).unwrap();
+        }
+        let sink = graph.sink(&port, Vec::new()).unwrap();
+        let wanted = stages
+            .into_iter()
+            .fold(input, |samples, stage| stage.run(&samples));
+        assert!(graph.run().unwrap().take(sink).unwrap() == wanted);
     }
 
     #[test]

@@ -107,7 +107,7 @@ pub(crate) fn decipherer(
     graph: &mut Graph,
     bursts: &Port<Item<Burst<Soft>>>,
 ) -> Result<Port<Item<Message>>> {
-    let bursts = graph.stage(bursts, XorKeystream::default())?;
-    let blocks = graph.stage(&bursts, Deinterleaver::default())?;
-    graph.stage(&blocks, Decoder::new())
+    let bursts = graph.light_stage(bursts, XorKeystream::default())?;
+    let blocks = graph.light_stage(&bursts, Deinterleaver::default())?;
+    graph.light_stage(&blocks, Decoder::new())
 }

@@ -16,6 +16,7 @@ pub mod gsm;
 mod kernel;
 mod radio;
 mod recording;
+pub(crate) mod schedule;
 pub mod sidelink;
 mod sink;
 mod source;

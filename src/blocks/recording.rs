@@ -13,6 +13,10 @@ impl Source for Recording {
     fn fill(&mut self, output: &mut [Complex32]) -> Result<Option<usize>> {
         Ok(Some(self.read(output)?).filter(|&count| count > 0))
     }
+
+    fn waits(&self) -> bool {
+        self.is_stream()
+    }
 }
 
 impl Sink for RecordingWriter {

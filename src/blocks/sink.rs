@@ -1,12 +1,14 @@
 //! What ends a stream.
 
-use super::batch::{Batch, Writer};
+use std::task::Poll;
+
+use super::batch::Batch;
 use super::control::Control;
 use super::kernel::Work;
 
 /// The end of a stream in a [`Graph`](super::Graph): a file, a radio, a tally.
 ///
-/// It runs on a thread of its own. A `Vec` is a sink that collects, and a
+/// A `Vec` is a sink that collects, and a
 /// [`RecordingWriter`](crate::io::recording::RecordingWriter) one that records.
 ///
 /// ```
@@ -42,6 +44,12 @@ pub trait Sink: Send + 'static {
 
     /// Called when the stream has ended, while other blocks may still be at work.
     fn end(&mut self) {}
+
+    /// Whether [`write`](Self::write) may wait, or someone waits for it, as with a radio or a pipe.
+    /// See [`Graph`](super::Graph).
+    fn waits(&self) -> bool {
+        true
+    }
 }
 
 impl<T: Clone + Send + 'static> Sink for Vec<T> {
@@ -61,18 +69,18 @@ pub(super) struct SinkWork<S> {
 }
 
 impl<S: Sink> Work for SinkWork<S> {
-    fn take(&mut self, _: usize, batch: &Batch, _: &Writer) -> usize {
-        let input = batch.front(usize::MAX);
+    fn take(&mut self, _: usize, batch: &mut Batch) -> Option<Batch> {
+        let input = batch.take(usize::MAX);
         // After a failure the stream is still drained: leaving would hold up its other readers.
         if let Some(Err(error)) = self.sink.as_mut().map(|sink| sink.write(input)) {
             self.control.fail(error);
             self.sink = None;
         }
-        input.len()
+        None
     }
 
-    fn drain(&mut self, _: &Writer) -> bool {
+    fn drain(&mut self) -> (Option<Batch>, Poll<()>) {
         self.sink.iter_mut().for_each(S::end);
-        true
+        (None, Poll::Ready(()))
     }
 }

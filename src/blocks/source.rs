@@ -1,13 +1,15 @@
 //! What starts a stream.
 
-use super::batch::{Batch, Pool, Writer, portion};
+use std::task::Poll;
+
+use super::batch::{Batch, Pool, portion};
 use super::control::Control;
 use super::kernel::Work;
+use crate::io::input::page_aligned;
 
 /// The start of a stream in a [`Graph`](super::Graph): a file, a radio, a clock.
 ///
-/// It runs on a thread of its own. [`Recording`](crate::io::recording::Recording) and [`IterSource`]
-/// are sources.
+/// [`Recording`](crate::io::recording::Recording) and [`IterSource`] are sources.
 ///
 /// ```
 /// use groupwave::blocks::{Control, Graph, Source};
@@ -42,6 +44,11 @@ pub trait Source: Send + 'static {
     /// It may wait, but briefly, since a stop is seen only between calls. An error ends the stream
     /// and stops the flowgraph.
     fn fill(&mut self, output: &mut [Self::Out]) -> anyhow::Result<Option<usize>>;
+
+    /// Whether [`fill`](Self::fill) may wait, as for a radio or a pipe. See [`Graph`](super::Graph).
+    fn waits(&self) -> bool {
+        true
+    }
 }
 
 /// The items of an iterator or a collection, as a source. [`Graph`](super::Graph) has an example.
@@ -76,23 +83,22 @@ pub(super) struct SourceWork<S: Source> {
 }
 
 impl<S: Source<Out: Default + Send + Sync>> Work for SourceWork<S> {
-    fn take(&mut self, _: usize, _: &Batch, _: &Writer) -> usize {
+    fn take(&mut self, _: usize, _: &mut Batch) -> Option<Batch> {
         unreachable!("a source has no input")
     }
 
-    fn drain(&mut self, output: &Writer) -> bool {
+    fn drain(&mut self) -> (Option<Batch>, Poll<()>) {
         let Some(source) = self.source.as_mut().filter(|_| !self.control.is_stopped()) else {
-            return true;
+            return (None, Poll::Ready(()));
         };
         let mut items = self.pool.take();
-        items.resize_with(portion::<S::Out>(), S::Out::default);
-        let filled = source.fill(&mut items);
+        let room = page_aligned(&mut items, portion::<S::Out>());
+        let filled = source.fill(&mut items[room.clone()]);
         let Ok(Some(count)) = filled.map_err(|error| self.control.fail(error)) else {
-            return true;
+            return (None, Poll::Ready(()));
         };
-        items.truncate(count);
-        self.control.advance(items.len());
-        self.pool.send(items, output);
-        false
+        let filled = room.start..room.start + count.min(room.len());
+        self.control.advance(filled.len());
+        (self.pool.batch(items, filled), Poll::Pending)
     }
 }

@@ -6,8 +6,11 @@ use num_complex::Complex32;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::fading::{Fader, Fading, LIGHT_SPEED};
-use super::{Mixer, Resampler, noise, phasor, ratio};
+use super::fader::{Fader, LIGHT_SPEED};
+use super::fading::Fading;
+use super::noise::Noise;
+use super::{Mixer, Resampler, phasor, ratio};
+use crate::simd::vectorised;
 use crate::stage::Stage;
 
 /// The faults of one path from a transmitter to a receiver. The default has none.
@@ -94,10 +97,12 @@ pub struct Channel {
     rng: Xoshiro256PlusPlus,
     fader: Option<Fader>,
     interferers: Vec<Interferer>,
-    resampler: Resampler,
+    /// None where the crystal is right, or the fader sees to its error.
+    resampler: Option<Resampler>,
     mixer: Mixer,
+    noise: Noise,
     /// The root mean square of the noise.
-    noise: f32,
+    level: f32,
     gain: f32,
     air: Vec<Complex32>,
     /// Samples that have been through the air.
@@ -137,19 +142,17 @@ impl Channel {
             model: *model,
             signal,
             fader: model.fading.map(fader),
+            noise: Noise::new(&mut Xoshiro256PlusPlus::seed_from_u64(!seed)),
             rng,
             interferers: Vec::new(),
-            resampler: Resampler::new(1.0, 1.0 + error).ok_or(ChannelError {
-                name: "ppm",
-                least: -1000.0,
-                most: 1000.0,
-            })?,
+            resampler: None,
             mixer: Mixer::new(model.offset - error * signal.carrier_hz, signal.rate),
-            noise: model.esn0.map_or(0.0, noise).sqrt() as f32,
+            level: model.esn0.map_or(0.0, noise).sqrt() as f32,
             gain: 1.0,
             air: Vec::new(),
             position: 0,
         };
+        channel.place_crystal();
         if let Some(db) = model.tone {
             let anywhere = || channel.rng.random_range(-0.2..0.2) * signal.symbol_rate;
             let hz = model.tone_offset.unwrap_or_else(anywhere);
@@ -183,6 +186,19 @@ impl Channel {
             mixer: Mixer::new(offset_hz, self.signal.rate),
             ready: Vec::new(),
         });
+        self.place_crystal();
+    }
+
+    /// The crystal's error applies to all that is on the air. Where that is one faded signal, the
+    /// fader's filter can resample too, in half the time of both.
+    fn place_crystal(&mut self) {
+        let step = 1.0 / (1.0 + self.model.ppm * 1e-6);
+        let is_alone = self.interferers.is_empty() && self.fader.is_some();
+        let (faded, rest) = if is_alone { (step, 1.0) } else { (1.0, step) };
+        self.fader
+            .iter_mut()
+            .for_each(|fader| fader.set_step(faded));
+        self.resampler = Resampler::new(rest, 1.0).filter(|_| rest != 1.0);
     }
 
     /// Scales signal, tone, noise and DC together to a quarter of full scale, as a radio's gain would.
@@ -190,47 +206,53 @@ impl Channel {
     pub fn with_headroom(mut self) -> Self {
         let steady = self.model.dc.powi(2) + self.model.tone.map_or(0.0, ratio);
         let signal = self.signal.power * (1.0 + steady);
-        self.gain = 0.25 / (signal as f32 + self.noise.powi(2)).sqrt();
+        self.gain = 0.25 / (signal as f32 + self.level.powi(2)).sqrt();
         self
     }
 
     /// Turns the signal by the wavelengths between the train and the mast.
-    fn pass_mast(&mut self, km_per_hour: f64) {
+    fn pass_mast(&self, air: &mut [Complex32], km_per_hour: f64) {
         let Signal {
             rate, carrier_hz, ..
         } = self.signal;
         let nearest = self.model.mast_at.unwrap_or(1.0);
-        for (sample, position) in self.air.iter_mut().zip(self.position..) {
+        for (sample, position) in air.iter_mut().zip(self.position..) {
             let along = (position as f64 / rate - nearest) * km_per_hour / 3.6;
             *sample *= phasor(-along.hypot(MAST_DISTANCE) * carrier_hz / LIGHT_SPEED);
         }
     }
 
     fn pass(&mut self, input: &[Complex32], last: bool, output: &mut Vec<Complex32>) {
-        self.air.clear();
-        fade(&mut self.fader, input, last, &mut self.air);
-        if let Some(km_per_hour) = self.model.mast {
-            self.pass_mast(km_per_hour);
-        }
-        self.position += self.air.len() as u64;
-        for interferer in &mut self.interferers {
-            interferer.add_to(&mut self.air);
-        }
         let old = output.len();
-        self.resampler.process(&self.air, output);
-        if last {
-            self.resampler.finish(output);
+        fade(&mut self.fader, input, last, output);
+        if let Some(km_per_hour) = self.model.mast {
+            self.pass_mast(&mut output[old..], km_per_hour);
+        }
+        self.position += (output.len() - old) as u64;
+        for interferer in &mut self.interferers {
+            interferer.add_to(&mut output[old..]);
+        }
+        if let Some(resampler) = &mut self.resampler {
+            self.air.clear();
+            self.air.extend(output.drain(old..));
+            resampler.process(&self.air, output);
+            if last {
+                resampler.finish(output);
+            }
         }
         self.mixer.mix(&mut output[old..]);
         let dc = Complex32::new(0.8, 0.6) * (self.model.dc * self.signal.power.sqrt()) as f32;
-        if self.noise > 0.0 {
-            noise::add(&mut output[old..], self.noise, &mut self.rng);
+        if self.level > 0.0 {
+            self.noise.add(&mut output[old..], self.level);
         }
         let image = self.model.mirror.map_or(0.0, |db| ratio(-db).sqrt()) as f32;
         let (on_i, on_q) = (self.gain * (1.0 + image), self.gain * (1.0 - image));
-        for sample in &mut output[old..] {
-            *sample = Complex32::new((sample.re + dc.re) * on_i, (sample.im + dc.im) * on_q);
+        if (dc, on_i, on_q) == (Complex32::ZERO, 1.0, 1.0) {
+            return;
         }
+        vectorised!(for sample in &mut output[old..] {
+            *sample = Complex32::new((sample.re + dc.re) * on_i, (sample.im + dc.im) * on_q);
+        });
     }
 }
 
@@ -339,6 +361,37 @@ mod tests {
         assert!(output.len().abs_diff(100_005) <= 1);
         let hz = autocorrelation(&output[100..10_000], 1).arg() / std::f32::consts::TAU * 1e6;
         assert!((hz + 45_000.0).abs() < 20.0, "{hz}");
+    }
+
+    #[test]
+    fn a_fader_that_resamples_gives_what_a_resampler_after_it_does() {
+        let tone = |n| phasor(0.09 * f64::from(n)) + phasor(-0.13 * f64::from(n));
+        let input = Vec::from_iter((0..60_000).map(tone));
+        for (fading, ppm) in [
+            ("TU50", 2.0),
+            ("HT100", -35.0),
+            ("RA250", 1000.0),
+            ("EQ50", -1000.0),
+        ] {
+            let fading = fading.parse().ok();
+            let model = ChannelModel {
+                fading,
+                ppm,
+                ..Default::default()
+            };
+            let channel = || Channel::new(&model, Signal::new(1e6, 25e4, 9e8, 1.0), 7).unwrap();
+            let (mut joined, mut pieces) = (channel(), Vec::new());
+            assert!(joined.resampler.is_none());
+            (input.chunks(777)).for_each(|piece| joined.process(piece, &mut pieces));
+            joined.finish(&mut pieces);
+            assert!(pieces == channel().run(&input));
+            // An interferer that sends nothing brings the resampler in.
+            let apart = channel().with_interferer(|_| {}, 0.0, 0.0).run(&input);
+            assert!(apart.len().abs_diff(pieces.len()) <= 1);
+            let errors = Vec::from_iter(apart.iter().zip(&pieces).map(|(a, b)| a - b));
+            let share = energy(&errors[50..59_000]) / energy(&apart);
+            assert!(share < 2e-3, "{ppm}: {share}");
+        }
     }
 
     #[test]

@@ -3,11 +3,13 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
+use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
+use wide::f32x8;
 
-use super::{phasor, scaled_energy, smooth_length};
-use crate::simd::vectorised;
+use super::vector::{Vector, with_vector};
+use super::{Recycled, Spares, phasor, scaled_energy, smooth_length};
 
 /// The length of a channel's inverse FFT.
 const NARROW: usize = 768;
@@ -18,12 +20,26 @@ pub(crate) const CHUNK: usize = NARROW - 2 * NARROW / MARGIN;
 
 /// Block `b` covers input samples `b * hop()` onwards, and gives outputs `b * CHUNK` onwards.
 pub(crate) struct FilterBank {
-    rate: f64,
+    bin_hz: f64,
     gain: f32,
     forward: Arc<dyn Fft<f32>>,
     inverse: Arc<dyn Fft<f32>>,
-    /// The filter, from its lowest bin to its highest.
-    response: Vec<f32>,
+    /// The filter, from its lowest bin to its highest, with each weight twice: for I and for Q.
+    response: Vec<[f32; 2]>,
+}
+
+/// The spectrum of a block, and room for the FFTs to work in. They are a tenth faster for its
+/// alignment.
+#[derive(Clone)]
+pub(crate) struct Block {
+    spectrum: Vec<f32x8>,
+    scratch: Vec<f32x8>,
+}
+
+impl Block {
+    pub fn spectrum(&mut self) -> &mut [Complex32] {
+        cast_slice_mut(&mut self.spectrum)
+    }
 }
 
 impl FilterBank {
@@ -34,11 +50,11 @@ impl FilterBank {
         let response = (0..NARROW).map(|bin| {
             let distance = (bin as f64 / NARROW as f64 - 0.5).abs();
             let fall = ((distance - 0.33) / 0.17).clamp(0.0, 1.0);
-            ((0.5 + 0.5 * (PI * fall).cos()) / wide as f64) as f32
+            [((0.5 + 0.5 * (PI * fall).cos()) / wide as f64) as f32; 2]
         });
         let mut planner = FftPlanner::new();
         Self {
-            rate,
+            bin_hz: rate / wide as f64,
             gain: 1.0,
             forward: planner.plan_fft_forward(wide),
             inverse: planner.plan_fft_inverse(NARROW),
@@ -62,27 +78,26 @@ impl FilterBank {
     }
 
     pub fn bin_hz(&self) -> f64 {
-        self.rate / self.length() as f64
+        self.bin_hz
     }
 
     pub fn channel_rate(&self) -> f64 {
         self.bin_hz() * NARROW as f64
     }
 
-    /// Room for the FFTs to work in.
-    pub fn scratch(&self) -> Vec<Complex32> {
+    pub fn block(&self) -> Block {
         let forward = self.forward.get_immutable_scratch_len();
-        vec![Complex32::ZERO; forward.max(self.inverse.get_inplace_scratch_len()) + NARROW]
+        let scratch = forward.max(self.inverse.get_inplace_scratch_len() + NARROW);
+        let [spectrum, scratch] =
+            [self.length(), scratch].map(|len| vec![f32x8::ZERO; len.div_ceil(4)]);
+        Block { spectrum, scratch }
     }
 
-    /// The spectrum of the `length()` samples of a block.
-    pub fn transform(
-        &self,
-        block: &[Complex32],
-        spectrum: &mut [Complex32],
-        scratch: &mut [Complex32],
-    ) {
-        (self.forward).process_immutable_with_scratch(block, spectrum, scratch);
+    /// Makes `block` that of the first `length()` samples.
+    pub fn transform(&self, samples: &[Complex32], block: &mut Block) {
+        let [spectrum, scratch] =
+            [&mut block.spectrum, &mut block.scratch].map(|parts| cast_slice_mut(parts));
+        (self.forward).process_immutable_with_scratch(&samples[..self.length()], spectrum, scratch);
     }
 
     /// The `count` bins from `first` up, in as many pieces as the spectrum's ends cut them into.
@@ -113,32 +128,42 @@ impl FilterBank {
     }
 
     /// The channel around a bin, with a phase that runs on from the block before.
-    pub fn extract(
-        &self,
-        spectrum: &[Complex32],
-        block: u64,
-        bin: i64,
-        scratch: &mut [Complex32],
-    ) -> Vec<Complex32> {
-        let start_in_margins = (block % MARGIN as u64) as i64 * (MARGIN as i64 - 2) - 1;
+    pub fn extract(&self, block: &mut Block, number: u64, bin: i64) -> Recycled<Complex32> {
+        static SPARES: Spares<Complex32> = Spares::new();
+        let start_in_margins = (number % MARGIN as u64) as i64 * (MARGIN as i64 - 2) - 1;
         let turn = phasor(-((bin * start_in_margins) as f64) / MARGIN as f64) * self.gain;
-        let (narrow, scratch) = scratch.split_at_mut(NARROW);
+        let spectrum = cast_slice(&block.spectrum);
+        let (narrow, scratch) = cast_slice_mut(&mut block.scratch).split_at_mut(NARROW);
         let (above, below) = narrow.split_at_mut(NARROW / 2);
         for (half, offset) in [(below, 0), (above, NARROW / 2)] {
             let mut done = 0;
             let first = bin + offset as i64 - NARROW as i64 / 2;
             for piece in Self::bins(spectrum, first, NARROW / 2) {
                 let (half, weights) = (&mut half[done..], &self.response[offset + done..]);
-                vectorised!(
-                    for ((to, from), weight) in half.iter_mut().zip(piece).zip(weights) {
-                        *to = from * turn * weight;
-                    }
-                );
+                weigh(piece, turn, weights, half);
                 done += piece.len();
             }
         }
         self.inverse.process_with_scratch(narrow, scratch);
-        narrow[NARROW / MARGIN..][..CHUNK].to_vec()
+        let mut chunk = SPARES.take(CHUNK);
+        chunk.copy_from_slice(&narrow[NARROW / MARGIN..][..CHUNK]);
+        chunk
+    }
+}
+
+/// Writes each bin times `turn` and its weight to the start of `output`.
+fn weigh(bins: &[Complex32], turn: Complex32, weights: &[[f32; 2]], output: &mut [Complex32]) {
+    let ((fours, rest), sines) = (bins.as_chunks::<4>(), [[-turn.im, turn.im]; 4]);
+    with_vector!(V => {
+        let inputs = fours.iter().zip(weights.as_chunks::<4>().0);
+        for (to, (four, weights)) in output.as_chunks_mut::<4>().0.iter_mut().zip(inputs) {
+            let four = V::of(cast_slice(four));
+            let turned = four * V::splat(turn.re) + four.swapped() * V::of(sines.as_flattened());
+            *to = bytemuck::cast((turned * V::of(weights.as_flattened())).store());
+        }
+    });
+    for at in bins.len() - rest.len()..bins.len() {
+        output[at] = bins[at] * turn * weights[at][0];
     }
 }
 
@@ -153,15 +178,14 @@ mod tests {
             let bin = (-150e3 / bank.bin_hz()) as i64;
             let hz = bin as f64 * bank.bin_hz() + 60e3;
             let signal = |n: f64| phasor(hz * n / rate) + phasor((hz + 350e3) * n / rate);
-            let (mut spectrum, mut scratch) =
-                (vec![Complex32::ZERO; bank.length()], bank.scratch());
+            let mut work = bank.block();
             for block in [0, 1, 77] {
                 let first = (block * bank.hop()) as f64 - bank.margin() as f64;
                 let input: Vec<_> = (0..bank.length())
                     .map(|n| signal(first + n as f64))
                     .collect();
-                bank.transform(&input, &mut spectrum, &mut scratch);
-                let output = bank.extract(&spectrum, block as u64, bin, &mut scratch);
+                bank.transform(&input, &mut work);
+                let output = bank.extract(&mut work, block as u64, bin);
                 for (n, got) in output.iter().enumerate() {
                     let wanted = phasor(60e3 * (block * CHUNK + n) as f64 / bank.channel_rate());
                     assert!((got - wanted).norm() < 2e-3, "{rate} {block} {n}");

@@ -5,12 +5,14 @@ mod air;
 mod channel;
 mod dc;
 mod excerpt;
+mod fader;
 mod fading;
 mod filter_bank;
 mod interpolator;
 mod mixer;
 mod noise;
 mod notch;
+mod recycled;
 mod resampler;
 mod thinned;
 pub(crate) mod vector;
@@ -21,14 +23,17 @@ pub use channel::{Channel, ChannelError, ChannelModel, Signal};
 pub(crate) use dc::DcBlocker;
 pub(crate) use excerpt::Excerpt;
 pub use fading::Fading;
-pub(crate) use filter_bank::{CHUNK, FilterBank};
+pub(crate) use filter_bank::{Block, CHUNK, FilterBank};
 pub(crate) use interpolator::Interpolator;
 pub use mixer::Mixer;
 pub(crate) use notch::Notch;
 pub use num_complex::Complex32;
+pub(crate) use recycled::{Recycled, Spares};
 pub use resampler::Resampler;
 pub(crate) use thinned::Thinned;
 pub(crate) use waterfall::{Spectrogram, Waterfall};
+
+use self::vector::{Vector, with_vector};
 
 /// The unit phasor of a phase given in turns.
 pub(crate) fn phasor(turns: f64) -> Complex32 {
@@ -41,13 +46,18 @@ pub(crate) fn energy(samples: &[Complex32]) -> f32 {
 }
 
 /// The energy of the samples times `gain`.
-#[inline]
 fn scaled_energy(samples: &[Complex32], gain: f32) -> f32 {
-    let (groups, rest) = bytemuck::cast_slice::<_, f32>(samples).as_chunks::<8>();
-    let squares = groups
-        .iter()
-        .map(|&group| wide::f32x8::from_array(group) * gain);
-    let sum = squares.fold(wide::f32x8::ZERO, |sum, x| sum + x * x);
+    let (groups, rest) = bytemuck::cast_slice::<_, f32>(samples).as_chunks::<16>();
+    let sum = with_vector!(V => {
+        let mut sums = [V::splat(0.0); 2];
+        for group in groups {
+            for (half, sum) in sums.iter_mut().enumerate() {
+                let scaled = V::of(&group[8 * half..]) * V::splat(gain);
+                *sum += scaled * scaled;
+            }
+        }
+        (sums[0] + sums[1]).store()
+    });
     sum.reduce_add() + rest.iter().map(|x| (x * gain).powi(2)).sum::<f32>()
 }
 

@@ -1,5 +1,7 @@
 //! From one sample rate to any other.
 
+use std::sync::LazyLock;
+
 use num_complex::Complex32;
 
 use super::Interpolator;
@@ -22,6 +24,12 @@ pub struct Resampler {
 /// Outputs are computed in fixed runs, so that rounding does not depend on how the input is cut.
 const RUN: usize = 64;
 
+/// The filter for a band that is narrower than the input's by `stretch`.
+fn low_pass(stretch: f64) -> Interpolator {
+    let phases = (1024.0 / stretch).ceil() as usize;
+    Interpolator::new(0.5 / stretch, 16.0 * stretch, 7.0, phases)
+}
+
 impl Resampler {
     /// The most that the rates may differ by, as a factor.
     pub const MAX_RATIO: f64 = 4096.0;
@@ -32,9 +40,12 @@ impl Resampler {
         if input_rate <= 0.0 || !(1.0 / Self::MAX_RATIO..=Self::MAX_RATIO).contains(&step) {
             return None;
         }
-        let stretch = step.max(1.0);
-        let phases = (1024.0 / stretch).ceil() as usize;
-        let filter = || Interpolator::new(0.5 / stretch, 16.0 * stretch, 7.0, phases);
+        // It serves every crystal's error too, so that many receivers share one table.
+        static WHOLE_BAND: LazyLock<Interpolator> = LazyLock::new(|| low_pass(1.0));
+        let filter = || match step > 1.001 {
+            true => low_pass(step),
+            false => WHOLE_BAND.clone(),
+        };
         Some(Self {
             filter: (step != 1.0).then(filter),
             step,

@@ -5,7 +5,7 @@
 
 use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
 
-use wide::f32x8;
+use wide::{f32x4, f32x8, i16x8};
 
 /// Eight lanes in a register.
 pub(crate) trait Vector:
@@ -14,6 +14,44 @@ pub(crate) trait Vector:
     fn load(lanes: f32x8) -> Self;
     fn store(self) -> f32x8;
     fn larger(self, other: Self) -> Self;
+
+    #[inline(always)]
+    fn splat(value: f32) -> Self {
+        Self::load(f32x8::splat(value))
+    }
+
+    /// The first eight of `parts`.
+    #[inline(always)]
+    fn of(parts: &[f32]) -> Self {
+        Self::load(bytemuck::pod_read_unaligned(bytemuck::cast_slice(
+            &parts[..8],
+        )))
+    }
+
+    /// Of four samples, with I and Q exchanged.
+    #[inline(always)]
+    fn swapped(self) -> Self {
+        let [a, b, c, d, e, f, g, h] = self.store().to_array();
+        Self::load(f32x8::from_array([b, a, d, c, f, e, h, g]))
+    }
+
+    /// Adds up the four samples of each register. It gives I and Q, with a lane for each register.
+    #[inline(always)]
+    fn sums(registers: [Self; 8]) -> [Self; 2] {
+        let mut parts = [[0.0; 8]; 2];
+        for (lane, register) in registers.into_iter().enumerate() {
+            let [low, high]: [f32x4; 2] = bytemuck::cast(register.store());
+            let [a, b, c, d] = (low + high).to_array();
+            (parts[0][lane], parts[1][lane]) = (a + c, b + d);
+        }
+        [Self::of(&parts[0]), Self::of(&parts[1])]
+    }
+
+    /// The rounded products of fractions of 15 bits, in the instructions that come with this register.
+    #[inline(always)]
+    fn fraction_products(a: i16x8, b: i16x8) -> i16x8 {
+        a.mul_scale_round(b)
+    }
 }
 
 impl Vector for f32x8 {
@@ -59,7 +97,7 @@ pub(crate) use with_vector;
 pub(crate) mod avx {
     use std::arch::x86_64::*;
 
-    use super::{Add, AddAssign, Mul, Sub, SubAssign, Vector, f32x8};
+    use super::{Add, AddAssign, Mul, Sub, SubAssign, Vector, f32x8, i16x8};
 
     /// To be named by `with_vector` alone, which has seen that the CPU has AVX.
     #[derive(Clone, Copy)]
@@ -116,5 +154,72 @@ pub(crate) mod avx {
         }
 
         operation!(larger, _mm256_max_ps);
+
+        #[inline(always)]
+        fn splat(value: f32) -> Self {
+            // SAFETY: this type is used only under a back end that has AVX.
+            Self(unsafe { _mm256_set1_ps(value) })
+        }
+
+        #[inline(always)]
+        fn of(parts: &[f32]) -> Self {
+            Self(bytemuck::pod_read_unaligned(bytemuck::cast_slice(
+                &parts[..8],
+            )))
+        }
+
+        #[inline(always)]
+        fn swapped(self) -> Self {
+            // SAFETY: likewise.
+            Self(unsafe { _mm256_permute_ps::<0b10_11_00_01>(self.0) })
+        }
+
+        #[inline(always)]
+        fn fraction_products(a: i16x8, b: i16x8) -> i16x8 {
+            // SAFETY: likewise.
+            bytemuck::cast(unsafe { _mm_mulhrs_epi16(bytemuck::cast(a), bytemuck::cast(b)) })
+        }
+
+        #[inline(always)]
+        fn sums(registers: [Self; 8]) -> [Self; 2] {
+            // SAFETY: likewise.
+            unsafe {
+                let mut twos = [_mm256_setzero_ps(); 4];
+                for (lane, two) in twos.iter_mut().enumerate() {
+                    let (low, high) = (registers[lane].0, registers[lane + 4].0);
+                    *two = _mm256_add_ps(
+                        _mm256_blend_ps::<0xF0>(low, high),
+                        _mm256_permute2f128_ps::<0x21>(low, high),
+                    );
+                }
+                let mut ones = [_mm256_setzero_ps(); 2];
+                for (one, &[a, b]) in ones.iter_mut().zip(twos.as_chunks().0) {
+                    *one = _mm256_add_ps(
+                        _mm256_shuffle_ps::<0b01_00_01_00>(a, b),
+                        _mm256_shuffle_ps::<0b11_10_11_10>(a, b),
+                    );
+                }
+                [
+                    Self(_mm256_shuffle_ps::<0b10_00_10_00>(ones[0], ones[1])),
+                    Self(_mm256_shuffle_ps::<0b11_01_11_01>(ones[0], ones[1])),
+                ]
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_current_back_end_shuffles_and_adds_as_the_portable_one() {
+        #[inline(always)]
+        fn work<V: Vector>() -> [f32x8; 3] {
+            let parts: [f32; 64] = std::array::from_fn(|n| (n as f32).sin());
+            let [re, im] = V::sums(std::array::from_fn(|n| V::of(&parts[8 * n..])));
+            [re, im, V::of(&parts).swapped() * V::splat(3.0)].map(V::store)
+        }
+        assert_eq!(with_vector!(V => work::<V>()), work::<f32x8>());
     }
 }

@@ -1,23 +1,27 @@
 //! A picture of a band over time, in a fixed amount of memory.
 
 use std::f32::consts::PI;
+use std::sync::Arc;
 
-use rustfft::FftPlanner;
+use rustfft::{Fft, FftPlanner};
 
 use super::{Complex32, Thinned};
 
-/// The pieces of a stream that are transformed, at most.
+/// The pieces of a stream whose spectra are kept, at most.
 const MOST_LOOKS: usize = 640;
 const LOOKS_A_ROW: usize = 4;
 /// The resolution aimed at, in Hz.
 const BIN_WIDTH: f64 = 5e3;
 
-/// Keeps pieces from all over a stream. They are transformed only at the end, when most have gone.
-#[derive(Clone, Debug)]
+/// Keeps the spectra of pieces from all over a stream.
+#[derive(Clone)]
 pub(crate) struct Waterfall {
     rate: f64,
-    bins: usize,
-    looks: Thinned<Vec<Complex32>>,
+    fft: Arc<dyn Fft<f32>>,
+    /// Hann's, with a sum of 1.
+    window: Vec<f32>,
+    /// The upper half of each power's `f32`, which is exact to 0.02 dB.
+    looks: Thinned<Vec<u16>>,
     partial: Vec<Complex32>,
 }
 
@@ -34,43 +38,48 @@ pub struct Spectrogram {
 impl Waterfall {
     pub fn new(rate: f64) -> Self {
         let bins = ((rate / BIN_WIDTH) as usize).clamp(256, 1024);
+        let bins = bins.next_power_of_two();
+        let weight = |n: usize| (PI * n as f32 / bins as f32).sin().powi(2) * 2.0 / bins as f32;
         Self {
             rate,
-            bins: bins.next_power_of_two(),
+            fft: FftPlanner::new().plan_fft_forward(bins),
+            window: (0..bins).map(weight).collect(),
             looks: Thinned::new(MOST_LOOKS),
             partial: Vec::new(),
         }
     }
 
     pub fn watch(&mut self, mut samples: &[Complex32]) {
+        let bins = self.window.len();
+        let look = |piece: &[Complex32]| {
+            let mut spectrum: Vec<_> = piece.iter().zip(&self.window).map(|(x, w)| x * w).collect();
+            self.fft.process(&mut spectrum);
+            let upper =
+                |bin: &Complex32| (bin.norm_sqr().to_bits().wrapping_add(1 << 15) >> 16) as u16;
+            spectrum.iter().map(upper).collect()
+        };
         if !self.partial.is_empty() {
-            let (head, rest) = samples.split_at(samples.len().min(self.bins - self.partial.len()));
+            let (head, rest) = samples.split_at(samples.len().min(bins - self.partial.len()));
             self.partial.extend_from_slice(head);
-            if self.partial.len() < self.bins {
+            if self.partial.len() < bins {
                 return;
             }
-            self.looks.offer(|| self.partial.clone());
+            self.looks.offer(|| look(&self.partial));
             self.partial.clear();
             samples = rest;
         }
-        let pieces = samples.chunks_exact(self.bins);
+        let pieces = samples.chunks_exact(bins);
         self.partial.extend_from_slice(pieces.remainder());
-        pieces.for_each(|piece| self.looks.offer(|| piece.to_vec()));
+        pieces.for_each(|piece| self.looks.offer(|| look(piece)));
     }
 
     pub fn spectrogram(&self) -> Spectrogram {
-        let (bins, fft) = (self.bins, FftPlanner::new().plan_fft_forward(self.bins));
-        // Hann's window, with a sum of 1.
-        let weight = |n: usize| (PI * n as f32 / bins as f32).sin().powi(2) * 2.0 / bins as f32;
-        let window: Vec<f32> = (0..bins).map(weight).collect();
-        let mut scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];
-        let row = |looks: &[Vec<Complex32>]| {
+        let bins = self.window.len();
+        let row = |looks: &[Vec<u16>]| {
             let mut row = vec![0.0; bins];
             for look in looks {
-                let mut spectrum: Vec<_> = look.iter().zip(&window).map(|(x, w)| x * w).collect();
-                fft.process_with_scratch(&mut spectrum, &mut scratch);
-                for (power, bin) in row.iter_mut().zip(spectrum) {
-                    *power += bin.norm_sqr() / looks.len() as f32;
+                for (power, &upper) in row.iter_mut().zip(look) {
+                    *power += f32::from_bits(u32::from(upper) << 16) / looks.len() as f32;
                 }
             }
             row.rotate_right(bins / 2);

@@ -1,6 +1,6 @@
 //! Ciphering of normal bursts (TS 43.020 annex C and clause F.5).
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::marker::PhantomData;
 
 use zeroize::Zeroize;
@@ -41,7 +41,7 @@ impl Drop for Batch {
 /// ```
 #[derive(Default)]
 pub struct XorKeystream<B> {
-    batches: HashMap<LinkId, Batch>,
+    batches: BTreeMap<LinkId, Batch>,
     bit: PhantomData<B>,
 }
 

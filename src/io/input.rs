@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -287,6 +288,18 @@ impl Read for Stream {
             outcome => outcome,
         }
     }
+}
+
+/// Makes room for `len` items, from the start of a page if their size allows, and says where it is.
+///
+/// On AMD's Zen 3 the kernel's copy is six times slower if its target lies 1 to 31 octets further
+/// into a page than its source, and a large `Vec` starts at octet 16.
+pub(crate) fn page_aligned<T: Default>(items: &mut Vec<T>, len: usize) -> Range<usize> {
+    const PAGE: usize = 4096;
+    let spare = PAGE / size_of::<T>().max(1);
+    items.resize_with(len + spare, T::default);
+    let start = Some(items.as_ptr().align_offset(PAGE)).filter(|&start| start <= spare);
+    start.map_or(0..len, |start| start..start + len)
 }
 
 /// A path's extension in lower case, or nothing.

@@ -2,7 +2,7 @@
 
 mod error;
 pub(crate) mod feed;
-mod input;
+pub(crate) mod input;
 pub(crate) mod output;
 pub(crate) mod pcap;
 pub(crate) mod radio;

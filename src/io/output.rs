@@ -88,7 +88,7 @@ impl OutputFile {
         Ok(())
     }
 
-    pub(super) fn error(&self, cause: io::Error) -> FileError {
+    pub(crate) fn error(&self, cause: io::Error) -> FileError {
         FileError::new(&self.path, cause)
     }
 }

@@ -1,6 +1,6 @@
 //! The blocks of a flowgraph and what feeds each, and the same folded for a diagram.
 
-use crate::blocks::graph::Block;
+use crate::blocks::schedule::Block;
 
 /// Blocks in a row, and the branches that the last one feeds.
 #[derive(Clone, Debug, PartialEq)]
@@ -94,6 +94,7 @@ mod tests {
         let blocks = blocks.map(|(name, inputs)| Block {
             name,
             inputs: inputs.into(),
+            load: crate::blocks::schedule::Load::Heavy,
         });
         assert_eq!(
             sketch(&fold(&blocks)),

@@ -89,8 +89,9 @@ impl Job {
                 blocks: run.blocks(),
                 failure: outcome.as_ref().err().map(|error| format!("{error:#}")),
             };
-            let path = self.output(folder.join(PAGE))?;
-            Ok(OutputFile::save(&path, page.render().as_bytes())?)
+            let mut file = OutputFile::create(&self.output(folder.join(PAGE))?)?;
+            (page.write(&mut file)).map_err(|error| file.error(error))?;
+            Ok(file.finish()?)
         };
         let written = out.map_or(Ok(()), write);
         outcome.and(written)

@@ -23,7 +23,7 @@ pub(crate) struct Results<K> {
     folder: PathBuf,
     job: Job,
     pub capture: Capture,
-    speech: HashMap<K, CallWriter>,
+    speech: HashMap<K, CallWriter, foldhash::fast::RandomState>,
     /// Only the receiver that is watched has one.
     control: Option<Control>,
 }
@@ -61,7 +61,7 @@ impl<K: Eq + Hash> Results<K> {
             folder: folder.to_owned(),
             capture: capture.with_feed(feed.flatten()),
             job: job.clone(),
-            speech: HashMap::new(),
+            speech: HashMap::default(),
             control,
         };
         results.show(&Status::default());

@@ -49,7 +49,7 @@ pub(crate) struct Evidence {
     pub counts: Vec<Counted>,
     pub episodes: Vec<Episode>,
     /// Each with the weight of what decoded.
-    weights: HashMap<Opened, u64>,
+    weights: HashMap<Opened, u64, foldhash::fast::RandomState>,
     messages: u64,
 }
 

@@ -16,7 +16,7 @@ pub(crate) struct Tracker {
     pub cells: BTreeMap<CellId, TrackedCell>,
     homes: HashMap<CallId, CellId>,
     /// Each with its place in the order of their coming.
-    calls: HashMap<Stream, (usize, TrackedCall)>,
+    calls: HashMap<Stream, (usize, TrackedCall), foldhash::fast::RandomState>,
 }
 
 fn rounded(value: f64, steps: f64) -> f64 {

@@ -1,5 +1,7 @@
 //! What all channel codes take and give.
 
+use wide::i8x16;
+
 use crate::gsm::burst::Soft;
 
 /// Coded bits in a block of full-rate speech or signalling.
@@ -65,6 +67,24 @@ impl Block<Soft> {
     pub fn is_partial(&self) -> bool {
         2 * self.count(1) >= self.len || (self.len == HALF_BLOCK_BITS && self.flag_sum() < 0)
     }
+}
+
+/// Which of the first 64 soft bits are negative, and which zero, the earliest lowest.
+#[inline]
+pub(super) fn signs(soft: &[Soft]) -> (u64, u64) {
+    let all = soft.first_chunk().copied().unwrap_or_else(|| {
+        let mut padded = [1; 64];
+        padded[..soft.len()].copy_from_slice(soft);
+        padded
+    });
+    let quarters: [i8x16; 4] = bytemuck::cast(all);
+    let mask = |lanes: i8x16| u64::from(lanes.to_bitmask() as u16);
+    quarters.iter().rfold((0, 0), |(negative, zero), &quarter| {
+        (
+            negative << 16 | mask(quarter),
+            zero << 16 | mask(quarter.simd_eq(i8x16::ZERO)),
+        )
+    })
 }
 
 /// `count` bits of `value`, the lowest first.

@@ -1,17 +1,16 @@
 //! The convolutional code of rate 1/2 that all these channels share: G0 = 1 + D^3 + D^4 and
 //! G1 = 1 + D + D^3 + D^4, closed by four zeros.
 
+use super::block::signs;
 use crate::gsm::burst::Soft;
-use crate::simd::Backend;
+use crate::simd::vectorised;
 
-/// Blocks that are decoded side by side.
-pub(super) const LANES: usize = 32;
+/// The most blocks that are decoded side by side.
+const MOST_LANES: usize = 32;
 /// The zeros that close a block.
 pub(super) const TAIL: usize = 4;
 const MAX_STEPS: usize = 228;
 const STATES: usize = 16;
-
-type Lanes<T> = [T; LANES];
 
 /// Encodes `data`, which ends in its tail, into twice as many bits.
 pub(super) fn encode(data: &[u8], coded: &mut [u8]) {
@@ -23,40 +22,102 @@ pub(super) fn encode(data: &[u8], coded: &mut [u8]) {
     }
 }
 
-/// The likeliest data of up to `LANES` blocks.
-pub(super) struct Paths {
-    /// Each word holds 16 decoded bits of a lane, the earliest lowest.
-    words: [Lanes<u16>; MAX_STEPS.div_ceil(16)],
+/// The likeliest data of a block.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Path {
+    /// The bits, the earliest lowest.
+    pub words: [u64; 4],
     /// The summed magnitude of the soft bits that disagree with the path.
-    pub cost: Lanes<i16>,
+    pub cost: i16,
     /// How many they are.
-    pub corrected_bits: Lanes<u16>,
+    pub corrected_bits: u16,
 }
 
-impl Paths {
-    pub fn bit(&self, lane: usize, at: usize) -> u8 {
-        (self.words[at / 16][lane] >> (at % 16)) as u8 & 1
+impl Path {
+    pub fn bit(&self, at: usize) -> u8 {
+        (self.words[at / 64] >> (at % 64)) as u8 & 1
     }
 
-    /// Eight bits, the earliest lowest.
-    pub fn octet(&self, lane: usize, at: usize) -> u8 {
-        (self.words[at / 2][lane] >> (at % 2 * 8)) as u8
+    /// Each eight bits, the earliest lowest.
+    pub fn octets(&self) -> [u8; 32] {
+        bytemuck::cast(self.words.map(u64::to_le_bytes))
     }
 }
 
-/// Runs Viterbi's algorithm on the first `2 * steps` soft bits of up to `LANES` blocks.
-pub(super) fn decode<'a>(blocks: impl Iterator<Item = &'a [Soft]>, steps: usize) -> Paths {
+/// The path of the first `2 * steps` soft bits of each block.
+pub(super) fn decode<const N: usize>(blocks: &[&[Soft; N]], steps: usize) -> Vec<Path> {
+    let (mut paths, mut spoilt) = (Vec::with_capacity(blocks.len()), Vec::new());
+    for (place, block) in blocks.iter().enumerate() {
+        let path = code_word(&block[..2 * steps]);
+        spoilt.extend(path.is_none().then_some((place, &block[..2 * steps])));
+        paths.push(path.unwrap_or_default());
+    }
+    for batch in spoilt.chunks(MOST_LANES) {
+        match batch.len() > MOST_LANES / 2 {
+            true => search::<MOST_LANES>(batch, steps, &mut paths),
+            false => search::<{ MOST_LANES / 2 }>(batch, steps, &mut paths),
+        }
+    }
+    paths
+}
+
+/// The path of soft bits whose signs are a code word. No other costs nothing, unless one is zero.
+fn code_word(soft: &[Soft]) -> Option<Path> {
+    const EVEN: u64 = u64::MAX / 3;
+    let (mut sums, mut before) = ([0; 5], 0);
+    for number in 0..(soft.len() + 2 * TAIL).div_ceil(64) {
+        let (word, zeros) = signs(soft.get(64 * number..).unwrap_or_default());
+        let both = u128::from(word) << 64 | u128::from(std::mem::replace(&mut before, word));
+        let delayed = |steps: u32| (both >> (64 - 2 * steps)) as u64;
+        // The first output times G1 is the second times G0.
+        let by_g0 = word ^ delayed(3) ^ delayed(4);
+        if (by_g0 ^ delayed(1) ^ by_g0 >> 1) & EVEN | zeros != 0 {
+            return None;
+        }
+        // G0 + G1 = D, so the outputs' sum is the data, a step late.
+        let mut sum = (word ^ word >> 1) & EVEN;
+        for width in [1, 2, 4, 8, 16] {
+            sum = (sum | sum >> width) & (u64::MAX / ((1 << (2 * width)) + 1));
+        }
+        sums[number / 2] |= sum << (number % 2 * 32);
+    }
+    Some(Path {
+        words: std::array::from_fn(|n| sums[n] >> 1 | sums[n + 1] << 63),
+        ..Path::default()
+    })
+}
+
+/// Runs Viterbi's algorithm on up to `LANES` blocks, each with its place in `paths`.
+fn search<const LANES: usize>(blocks: &[(usize, &[Soft])], steps: usize, paths: &mut [Path]) {
     // A step's two soft bits move as one word.
     let mut pairs = [[0; LANES]; MAX_STEPS];
-    for (lane, block) in blocks.take(LANES).enumerate() {
-        for (step, &[g0, g1]) in pairs[..steps].iter_mut().zip(block.as_chunks().0) {
+    for (lane, (_, block)) in blocks.iter().enumerate().take(LANES) {
+        for (step, &[g0, g1]) in pairs.iter_mut().zip(block.as_chunks().0) {
             step[lane] = i16::from_le_bytes([g0 as u8, g1 as u8]);
         }
     }
-    Backend::current().run(
-        #[inline(always)]
-        || viterbi(&pairs[..steps]),
-    )
+    let found = vectorised!(viterbi(&pairs[..steps]));
+    for (lane, &(place, _)) in blocks.iter().enumerate() {
+        paths[place] = found.path(lane);
+    }
+}
+
+/// A [`Path`] in each lane.
+struct Paths<const LANES: usize> {
+    words: [[u16; LANES]; 16],
+    cost: [i16; LANES],
+    corrected_bits: [u16; LANES],
+}
+
+impl<const LANES: usize> Paths<LANES> {
+    fn path(&self, lane: usize) -> Path {
+        let join = |word: u64, part: &[u16; LANES]| word << 16 | u64::from(part[lane]);
+        Path {
+            words: std::array::from_fn(|n| self.words[4 * n..][..4].iter().rfold(0, join)),
+            cost: self.cost[lane],
+            corrected_bits: self.corrected_bits[lane],
+        }
+    }
 }
 
 #[inline(always)]
@@ -66,7 +127,7 @@ fn unpack(pair: i16) -> (i16, i16) {
 
 /// A state holds the last four data bits, the newest lowest.
 #[inline(always)]
-fn viterbi(pairs: &[Lanes<i16>]) -> Paths {
+fn viterbi<const LANES: usize>(pairs: &[[i16; LANES]]) -> Paths<LANES> {
     // Some branch out of each state costs 128 at most, so 228 steps stay within an i16.
     let mut costs = [[1100i16; LANES]; STATES];
     costs[0] = [0; LANES];
@@ -91,11 +152,11 @@ fn viterbi(pairs: &[Lanes<i16>]) -> Paths {
 }
 
 #[inline(always)]
-fn advance(
-    pair: &Lanes<i16>,
-    from: &[Lanes<i16>; STATES],
-    to: &mut [Lanes<i16>; STATES],
-    choice: &mut Lanes<u16>,
+fn advance<const LANES: usize>(
+    pair: &[i16; LANES],
+    from: &[[i16; LANES]; STATES],
+    to: &mut [[i16; LANES]; STATES],
+    choice: &mut [u16; LANES],
 ) {
     for lane in 0..LANES {
         let (g0, g1) = unpack(pair[lane]);
@@ -120,12 +181,12 @@ fn advance(
 }
 
 #[inline(always)]
-fn step_back(
-    pair: &Lanes<i16>,
-    choice: &Lanes<u16>,
-    states: &mut Lanes<u16>,
-    word: &mut Lanes<u16>,
-    corrected_bits: &mut Lanes<u16>,
+fn step_back<const LANES: usize>(
+    pair: &[i16; LANES],
+    choice: &[u16; LANES],
+    states: &mut [u16; LANES],
+    word: &mut [u16; LANES],
+    corrected_bits: &mut [u16; LANES],
 ) {
     for lane in 0..LANES {
         let state = states[lane];
@@ -147,6 +208,9 @@ mod tests {
     use rand::{Rng, SeedableRng};
 
     use super::*;
+    use crate::simd::Backend;
+
+    const LANES: usize = MOST_LANES;
 
     fn cost(data: &[u8], soft: &[Soft]) -> (i16, u16) {
         let mut coded = vec![0; soft.len()];
@@ -161,7 +225,7 @@ mod tests {
     #[test]
     fn every_back_end_finds_what_a_search_of_all_code_words_finds() {
         let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
-        let pairs: Vec<Lanes<i16>> = (0..14).map(|_| rng.random()).collect();
+        let pairs: Vec<[i16; LANES]> = (0..14).map(|_| rng.random()).collect();
         for backend in Backend::available() {
             let paths = backend.run(
                 #[inline(always)]
@@ -175,7 +239,7 @@ mod tests {
                 let best = (0..1 << 10)
                     .map(|number| cost(&word(number), &soft).0)
                     .min();
-                let found: Vec<u8> = (0..14).map(|at| paths.bit(lane, at)).collect();
+                let found: Vec<u8> = (0..14).map(|at| paths.path(lane).bit(at)).collect();
                 assert_eq!(
                     cost(&found, &soft),
                     (best.unwrap(), paths.corrected_bits[lane])
@@ -188,19 +252,33 @@ mod tests {
     #[test]
     fn the_strongest_contradictions_do_not_overflow() {
         let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(2);
-        let mut block = || {
-            (0..456)
-                .map(|_| if rng.random() { 127 } else { -128 })
-                .collect()
-        };
-        let blocks: Vec<Vec<Soft>> = (0..LANES).map(|_| block()).collect();
-        let paths = decode(blocks.iter().map(Vec::as_slice), MAX_STEPS);
-        for (lane, soft) in blocks.iter().enumerate() {
-            let found: Vec<u8> = (0..MAX_STEPS).map(|at| paths.bit(lane, at)).collect();
-            assert_eq!(
-                cost(&found, soft),
-                (paths.cost[lane], paths.corrected_bits[lane])
-            );
+        let mut block = || std::array::from_fn(|_| if rng.random() { 127 } else { -128 });
+        let blocks: Vec<[Soft; 456]> = (0..LANES + 3).map(|_| block()).collect();
+        let paths = decode(&blocks.iter().collect::<Vec<_>>(), MAX_STEPS);
+        for (path, soft) in paths.iter().zip(&blocks) {
+            let found: Vec<u8> = (0..MAX_STEPS).map(|at| path.bit(at)).collect();
+            assert_eq!(cost(&found, soft), (path.cost, path.corrected_bits));
+        }
+    }
+
+    #[test]
+    fn a_code_word_is_read_as_the_search_reads_it_and_no_other_word_is() {
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(3);
+        for steps in [18, 32, 39, 189, 228].repeat(4) {
+            let data =
+                Vec::from_iter((0..steps).map(|at| u8::from(at + TAIL < steps && rng.random())));
+            let mut coded = vec![0; 2 * steps];
+            encode(&data, &mut coded);
+            let soften = |&bit: &u8| rng.random_range(1..=127) * (1 - 2 * bit as Soft);
+            let soft = Vec::from_iter(coded.iter().map(soften));
+            let mut searched = [Path::default()];
+            search::<16>(&[(0, &soft)], steps, &mut searched);
+            assert_eq!(code_word(&soft), Some(searched[0]));
+            for (at, factor) in (0..soft.len()).flat_map(|at| [(at, -1), (at, 0)]) {
+                let mut spoilt = soft.clone();
+                spoilt[at] *= factor;
+                assert_eq!(code_word(&spoilt), None, "{steps} {at} {factor}");
+            }
         }
     }
 }

@@ -65,6 +65,15 @@ impl Fit {
             .cost
             .min(u32::from(self.corrected_bits) * u32::from(most));
         let redundancy = (soft.len() - self.data_bits) as f32 * LN_2;
-        redundancy - cost as f32 * NATS - soft.iter().map(doubt).sum::<u32>() as f32 / 1024.0
+        // The table ends in a long run of its least value, where all of a clear signal's bits lie.
+        let weakest = soft
+            .iter()
+            .map(|soft| soft.unsigned_abs())
+            .fold(most, u8::min);
+        let doubt = match table[usize::from(weakest)] {
+            least if least == table[usize::from(most)] => u32::from(least) * soft.len() as u32,
+            _ => soft.iter().map(doubt).sum(),
+        };
+        redundancy - cost as f32 * NATS - doubt as f32 / 1024.0
     }
 }

@@ -49,6 +49,37 @@ impl Parity {
     }
 }
 
+/// A [`Parity`] over bits that lie anywhere in five words: for each bit of the remainder, those that
+/// add to it.
+pub(super) struct Masks<const WIDTH: usize>([[u64; 5]; WIDTH]);
+
+impl<const WIDTH: usize> Masks<WIDTH> {
+    /// `places` has those of the data, and then those of the parity.
+    pub const fn new(parity: &Parity, mut places: &[usize]) -> Self {
+        assert!(parity.width() == WIDTH);
+        let (mut masks, mut power) = ([[0; 5]; WIDTH], 1u16);
+        while let [earlier @ .., place] = places {
+            let mut bit = 0;
+            while bit < WIDTH {
+                masks[bit][*place / 64] |= (power as u64 >> bit & 1) << (*place % 64);
+                bit += 1;
+            }
+            (places, power) = (earlier, (power << 1) ^ (parity.0 * (power >> (WIDTH - 1))));
+        }
+        Self(masks)
+    }
+
+    /// As [`Parity::check`].
+    pub fn check(&self, words: &[u64; 5]) -> Option<bool> {
+        let is_set = |mask: &&[u64; 5]| {
+            let sum = mask.iter().zip(words).fold(0, |sum, (a, b)| sum ^ (a & b));
+            sum.count_ones() % 2 == 1
+        };
+        let ones = self.0.iter().filter(is_set).count();
+        (ones % WIDTH == 0).then_some(ones == WIDTH)
+    }
+}
+
 /// The Fire code (D^23 + 1)(D^17 + D^3 + 1) of clause 4.1.2. Octets go out lowest bit first.
 static FIRE: Crc<u64> = Crc::<u64>::new(&Algorithm {
     refin: true,

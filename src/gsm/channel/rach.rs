@@ -45,9 +45,9 @@ pub fn encode(octet: u8, colour: u8) -> [u8; 36] {
 
 /// The request, if its parity agrees under `colour`.
 pub fn decode(soft: &[Soft; 36], colour: u8) -> Option<Decoded<u8>> {
-    let paths = convolution::decode([&soft[..]].into_iter(), STEPS);
-    let u = |at| paths.bit(0, at);
-    let (value, corrected_bits) = (from_low_first((0..8).map(u)) as u8, paths.corrected_bits[0]);
+    let path = convolution::decode(&[soft], STEPS).pop()?;
+    let u = |at| path.bit(at);
+    let (value, corrected_bits) = (from_low_first((0..8).map(u)) as u8, path.corrected_bits);
     let valid = colour_bits(value, colour).eq((8..14).map(u));
     valid.then_some(Decoded {
         value,

@@ -33,8 +33,8 @@ pub fn encode(sch: Sch) -> [u8; 78] {
 
 /// The content, if its parity agrees and it names a frame that has an SCH.
 pub fn decode(soft: &[Soft; 78]) -> Option<Decoded<Sch>> {
-    let paths = convolution::decode([&soft[..]].into_iter(), STEPS);
-    let u = |at| paths.bit(0, at);
+    let path = convolution::decode(&[soft], STEPS).pop()?;
+    let u = |at| path.bit(at);
     let octets = (from_low_first((0..DATA).map(u)) as u32).swap_bytes();
     let fields = (octets >> 8) << 1 | octets & 1;
     let (t1, t2, t3) = (fields >> 8 & 2047, fields >> 3 & 31, (fields & 7) * 10 + 1);
@@ -42,7 +42,7 @@ pub fn decode(soft: &[Soft; 78]) -> Option<Decoded<Sch>> {
         bsic: (fields >> 19) as u8,
         frame_number: FrameNumber::from_parts(t1, t2, t3)?,
     };
-    let corrected_bits = paths.corrected_bits[0];
+    let corrected_bits = path.corrected_bits;
     let valid = parity::SCH
         .of((0..DATA).map(u))
         .eq((DATA..DATA + 10).map(u));

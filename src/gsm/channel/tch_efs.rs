@@ -5,6 +5,7 @@ use std::f32::consts::LN_2;
 use std::sync::LazyLock;
 
 use super::likelihood::NATS;
+use super::parity::Masks;
 use super::reading::{Content, Reading};
 use super::tch_fs::{self, CLASS_1, CLASS_2_AT};
 use super::{BLOCK_BITS, parity};
@@ -62,6 +63,17 @@ fn crc(d: impl Fn(usize) -> u8) -> impl Iterator<Item = u8> {
     parity::EFR.of(CHECKED.map(d)).map(|bit| bit ^ 1)
 }
 
+/// The same CRC, over the octets of a full rate frame.
+static CHECK: Masks<8> = {
+    let (mut places, mut n) = ([0; CHECKED.len() + 8], 0);
+    while n < places.len() {
+        let (octet, mask) = tch_fs::in_frame(if n < CHECKED.len() { CHECKED[n] } else { n });
+        places[n] = 8 * octet + mask.ilog2() as usize;
+        n += 1;
+    }
+    Masks::new(&parity::EFR, &places)
+};
+
 /// c(0) to c(455) of a frame.
 pub(super) fn encode(frame: &efr::Frame) -> [u8; BLOCK_BITS] {
     let bit = |w: usize| bits::get(frame, in_frame(w.min(PARITY_AT - 1)));
@@ -96,7 +108,9 @@ pub(super) fn read(block: &[Soft; BLOCK_BITS], as_full_rate: Reading) -> Option<
     // A full rate SID frame has zeros where the repeats lie.
     (!frame.is_sid()).then_some(())?;
     let d = |k| tch_fs::bit(frame.array(), k);
-    let (content, odds) = match crc(d).eq((CHECKED.len()..).take(8).map(d)) {
+    let mut words = [[0; 8]; 5];
+    words.as_flattened_mut()[..frame.octets().len()].copy_from_slice(frame.octets());
+    let (content, odds) = match CHECK.check(&words.map(u64::from_le_bytes)) == Some(false) {
         true => (Content::Frame(order(block, d)), 8.0 * LN_2),
         false => (Content::Damaged, DAMAGED),
     };

@@ -1,7 +1,9 @@
 //! Full rate speech (clause 3.1).
 
-use super::convolution::{self, LANES, Paths, TAIL};
+use super::block::signs;
+use super::convolution::{self, Path, TAIL};
 use super::likelihood::Fit;
+use super::parity::Masks;
 use super::reading::{Content, Reading};
 use super::{BLOCK_BITS, Decoded, parity};
 use crate::gsm::burst::Soft;
@@ -77,8 +79,8 @@ const fn place(k: usize) -> usize {
 }
 
 /// The octet and mask of d(k) in a frame.
-fn in_frame(k: usize) -> (usize, u8) {
-    let bit = usize::from(ORDER[k]) + 4;
+pub(super) const fn in_frame(k: usize) -> (usize, u8) {
+    let bit = ORDER[k] as usize + 4;
     (bit / 8, 0x80 >> (bit % 8))
 }
 
@@ -126,36 +128,76 @@ pub fn decode(blocks: &[&[Soft; BLOCK_BITS]]) -> Vec<Option<Decoded<Frame>>> {
 }
 
 pub(crate) fn read(blocks: &[&[Soft; BLOCK_BITS]]) -> Vec<Option<Reading>> {
-    let mut readings = Vec::with_capacity(blocks.len());
-    for batch in blocks.chunks(LANES) {
-        let paths = convolution::decode(batch.iter().map(|block| &block[..]), STEPS);
-        let lanes = batch.iter().enumerate();
-        readings.extend(lanes.map(|(lane, block)| check_and_order(&paths, lane, block)));
-    }
-    readings
+    let paths = convolution::decode(blocks, STEPS);
+    let read = |(path, block): (&Path, &&[Soft; BLOCK_BITS])| check_and_order(path, block);
+    paths.iter().zip(blocks).map(read).collect()
 }
 
-fn check_and_order(paths: &Paths, lane: usize, block: &[Soft; BLOCK_BITS]) -> Option<Reading> {
+/// The CRC, over u.
+static CHECK: Masks<3> = {
+    let (mut places, mut k) = ([0; CLASS_1A + 3], 0);
+    while k < places.len() {
+        places[k] = if k < CLASS_1A {
+            place(k)
+        } else {
+            PARITY_AT + k - CLASS_1A
+        };
+        k += 1;
+    }
+    Masks::new(&parity::SPEECH, &places)
+};
+
+/// Where class 2 starts in a block's bits as they are received: after u, which ends in zeros.
+const CLASS_2_BIT: usize = 192;
+
+/// For each bit of a frame, the highest of an octet first, its place in the received bits.
+static SOURCES: [[u16; 8]; size_of::<Frame>()] = {
+    let (mut sources, mut k) = ([[CLASS_2_BIT as u16 - 1; 8]; size_of::<Frame>()], 0);
+    while k < ORDER.len() {
+        let (octet, mask) = in_frame(k);
+        let source = if k < CLASS_1 {
+            place(k)
+        } else {
+            CLASS_2_BIT + k - CLASS_1
+        };
+        sources[octet][mask.leading_zeros() as usize] = source as u16;
+        k += 1;
+    }
+    sources
+};
+
+fn frame_of(received: [u64; 5]) -> Frame {
+    // An octet for each bit, since looking those up is quicker than shifting.
+    let mut bits = [[0; 8]; 40];
+    for (eight, &octet) in bits
+        .iter_mut()
+        .zip(received.map(u64::to_le_bytes).as_flattened())
+    {
+        let copies = u64::from(octet).wrapping_mul(0x8040_2010_0804_0201);
+        *eight = (copies >> 7 & 0x0101_0101_0101_0101).to_be_bytes();
+    }
+    let mut frame = [0; _];
+    for (octet, sources) in frame.iter_mut().zip(&SOURCES) {
+        let append = |octet: u8, &source: &u16| {
+            octet.wrapping_add(octet) | bits.as_flattened()[usize::from(source)]
+        };
+        *octet = sources.iter().fold(0, append);
+    }
+    frame[0] |= SIGNATURE;
+    frame
+}
+
+fn check_and_order(path: &Path, block: &[Soft; BLOCK_BITS]) -> Option<Reading> {
     let (protected, class_2) = block.split_at(CLASS_2_AT);
-    let u = |at| paths.bit(lane, at);
-    let class_1a = (0..CLASS_1A).map(|k| u(place(k)));
-    let is_frame = parity::SPEECH.check(class_1a, (PARITY_AT..).map(u))?;
+    let [a, b, c, _] = path.words;
+    let is_frame = CHECK.check(&[a, b, c, 0, 0])?;
     let fit = Fit {
         data_bits: CLASS_1,
-        cost: paths.cost[lane] as u32,
-        corrected_bits: paths.corrected_bits[lane],
+        cost: path.cost as u32,
+        corrected_bits: path.corrected_bits,
     };
     let evidence = fit.evidence(protected)?;
-    let mut value = [0; 33];
-    value[0] = SIGNATURE;
-    let mut set = |k, bit: u8| {
-        let (octet, mask) = in_frame(k);
-        value[octet] |= mask * bit;
-    };
-    (0..CLASS_1).for_each(|k| set(k, u(place(k))));
-    for (k, &soft) in class_2.iter().enumerate() {
-        set(CLASS_1 + k, u8::from(soft < 0));
-    }
+    let value = frame_of([a, b, c, signs(class_2).0, signs(&class_2[64..]).0]);
     Some(Reading {
         content: Content::checked(is_frame, value.into()),
         corrected_bits: fit.corrected_bits,

@@ -1,7 +1,7 @@
 //! The control channels (clause 4.1): SACCH, and with it FACCH/F, BCCH, CCCH, NCH and SDCCH.
 
 use super::block::{BLOCK_BITS, Decoded, L2Frame, low_first};
-use super::convolution::{self, LANES, TAIL};
+use super::convolution::{self, Path, TAIL};
 use super::parity;
 use crate::gsm::burst::Soft;
 
@@ -25,18 +25,18 @@ pub fn encode(frame: &L2Frame) -> [u8; BLOCK_BITS] {
 
 /// For each block its frame, if the Fire code agrees.
 pub fn decode(blocks: &[&[Soft; BLOCK_BITS]]) -> Vec<Option<Decoded<L2Frame>>> {
-    let mut frames = Vec::with_capacity(blocks.len());
-    for batch in blocks.chunks(LANES) {
-        let paths = convolution::decode(batch.iter().map(|block| &block[..]), STEPS);
-        frames.extend((0..batch.len()).map(|lane| {
-            let value: L2Frame = std::array::from_fn(|at| paths.octet(lane, at));
-            let parity = std::array::from_fn(|at| paths.octet(lane, value.len() + at));
-            let corrected_bits = paths.corrected_bits[lane];
-            (parity::fire(&value) == parity).then_some(Decoded {
+    let check = |path: &Path| {
+        let octets = path.octets();
+        let (&value, parity) = octets.split_first_chunk()?;
+        parity
+            .starts_with(&parity::fire(&value))
+            .then_some(Decoded {
                 value,
-                corrected_bits,
+                corrected_bits: path.corrected_bits,
             })
-        }));
-    }
-    frames
+    };
+    convolution::decode(blocks, STEPS)
+        .iter()
+        .map(check)
+        .collect()
 }

@@ -30,6 +30,8 @@ struct Place {
 #[derive(Debug, Default)]
 pub(super) struct Activity {
     places: Vec<Place>,
+    /// Room to sort their lowest powers in.
+    quiet: Vec<f32>,
 }
 
 impl Activity {
@@ -55,21 +57,29 @@ impl Activity {
         self.places.sort_by_key(|place| place.bin);
     }
 
-    /// The power of each place in one block.
-    pub fn measure(&self, bank: &FilterBank, spectrum: &[Complex32]) -> Vec<f32> {
+    /// Makes `powers` that of each place in one block.
+    pub fn measure(&self, bank: &FilterBank, spectrum: &[Complex32], powers: &mut Vec<f32>) {
         let power = |place: &Place| bank.power(spectrum, place.bin, 60e3);
-        self.places.iter().map(power).collect()
+        powers.clear();
+        powers.extend(self.places.iter().map(power));
     }
 
     /// The bin of each channel that is open in this block.
-    pub fn open(&mut self, bank: &FilterBank, block: u64, powers: &[f32]) -> Vec<i64> {
+    pub fn open(
+        &mut self,
+        bank: &FilterBank,
+        block: u64,
+        powers: &[f32],
+    ) -> impl Iterator<Item = i64> {
         for (place, &power) in self.places.iter_mut().zip(powers) {
             if power > 0.0 {
                 place.quiet = power.min(place.quiet * 1.001);
             }
         }
         // A carrier that is always on is never quiet, but stands out from the other places.
-        let mut quiet: Vec<f32> = self.places.iter().map(|place| place.quiet).collect();
+        let quiet = &mut self.quiet;
+        quiet.clear();
+        quiet.extend(self.places.iter().map(|place| place.quiet));
         quiet.sort_by(f32::total_cmp);
         let floor = quiet.get(quiet.len() / 3).map_or(0.0, |quiet| 1.2 * quiet);
         let strongest = powers.iter().copied().fold(0.0, f32::max);
@@ -103,7 +113,7 @@ impl Activity {
         let open = self
             .places
             .iter()
-            .filter(|place| place.open_until > block && !place.taken);
-        open.map(|place| place.bin).collect()
+            .filter(move |place| place.open_until > block && !place.taken);
+        open.map(|place| place.bin)
     }
 }

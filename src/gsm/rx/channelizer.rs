@@ -7,7 +7,7 @@ use super::clues::Clues;
 use super::finder::{self, Finder, Sighting};
 use super::images::{is_image, off_grid};
 use super::slicer::SampleBuffer;
-use crate::dsp::{self, CHUNK, FilterBank, Waterfall};
+use crate::dsp::{self, Block, CHUNK, FilterBank, Recycled, Waterfall};
 use crate::gsm::rate::{RateError, check_rate};
 use crate::gsm::{Clue, Event, Item, SYMBOL_RATE};
 use crate::parallel;
@@ -23,6 +23,8 @@ const EAGER: f64 = 0.25;
 const PAUSE: (f64, f64) = (0.2, 2.0);
 /// Samples that are held at most; at high rates this cuts `HOLD` and `EAGER` short.
 const MOST_HELD: i64 = 6_000_000;
+/// Above this rate, the blocks of a round are spread over the cores.
+const WIDE: f64 = 3e6;
 /// BCCH carriers that are followed at most.
 const MOST_BEACONS: usize = 64;
 
@@ -41,7 +43,7 @@ pub(super) enum Piece {
     Chunk {
         carrier: Carrier,
         start: i64,
-        samples: Vec<Complex32>,
+        samples: Recycled<Complex32>,
         /// The power at the channel's lower edge, in its middle and at its upper edge.
         powers: [f32; 3],
     },
@@ -54,6 +56,18 @@ pub(super) enum Piece {
 /// A short stretch of one carrier, for the [`Synchroniser`](super::Synchroniser).
 #[derive(Clone, Debug)]
 pub struct Baseband(pub(super) Piece);
+
+/// What is made of one block.
+#[derive(Clone)]
+struct Work {
+    block: Block,
+    dc: Complex32,
+    /// Of each place of the raster.
+    powers: Vec<f32>,
+    /// The bin of each channel that is open, and whether it is a BCCH carrier.
+    open: Vec<(i64, bool)>,
+    chunks: Vec<Item<Baseband>>,
+}
 
 /// Finds the cells in a band, removes DC, and gives each of their carriers on its own.
 pub struct Channelizer {
@@ -75,8 +89,8 @@ pub struct Channelizer {
     level: f32,
     /// The running mean of a block's bin at zero.
     dc: Complex32,
-    /// A spectrum and scratch space for each block of a round.
-    work: Vec<(Vec<Complex32>, Vec<Complex32>)>,
+    /// For each block that is worked on at once: one, which stays in the cache, or a round.
+    work: Vec<Work>,
     waterfall: Waterfall,
 }
 
@@ -85,7 +99,13 @@ impl Channelizer {
     pub fn new(rate: f64) -> Result<Self, RateError> {
         check_rate(rate, 0.0)?;
         let bank = FilterBank::new(rate, 1.5 * SYMBOL_RATE);
-        let work = (vec![Complex32::ZERO; bank.length()], bank.scratch());
+        let work = Work {
+            block: bank.block(),
+            dc: Complex32::ZERO,
+            powers: Vec::new(),
+            open: Vec::new(),
+            chunks: Vec::new(),
+        };
         Ok(Self {
             rate,
             finder: Finder::new(rate),
@@ -103,7 +123,7 @@ impl Channelizer {
             next_block: 0,
             level: 1.0,
             dc: Complex32::ZERO,
-            work: vec![work; ROUND as usize],
+            work: vec![work; if rate > WIDE { ROUND as usize } else { 1 }],
             waterfall: Waterfall::new(rate),
         })
     }
@@ -219,40 +239,40 @@ impl Channelizer {
     }
 
     fn is_wide(&self) -> bool {
-        self.rate > 3e6
+        self.rate > WIDE
     }
 
-    fn filter_round(&mut self, output: &mut Vec<Item<Baseband>>) {
-        let mut work = std::mem::take(&mut self.work);
-        let blocks = self.next_block..self.next_block + ROUND;
-        let spread = self.is_wide();
-        let powers = parallel::map(
-            spread,
-            blocks.clone().zip(&mut work),
-            |(block, (spectrum, scratch))| {
-                let start = (self.block_start(block) - self.buffer.start) as usize;
-                let samples = &self.buffer.samples[start..][..self.bank.length()];
-                self.bank.transform(samples, spectrum, scratch);
-                let dc = std::mem::take(&mut spectrum[0]);
-                (dc, self.activity.measure(&self.bank, spectrum))
-            },
-        );
-        let mut channels = Vec::new();
-        for ((block, (spectrum, _)), (dc, powers)) in blocks.clone().zip(&mut work).zip(powers) {
-            spectrum[0] = self.without_dc(dc);
-            let beacons = self.beacons.iter().map(|beacon| (self.bin(beacon), true));
-            let mut open: Vec<_> = beacons.collect();
-            let sides = self.activity.open(&self.bank, block, &powers);
-            open.extend(sides.into_iter().map(|bin| (bin, false)));
-            channels.push(open);
-        }
-        let jobs = blocks.zip(&mut work).zip(channels);
-        let chunks = parallel::map(spread, jobs, |((block, (spectrum, scratch)), channels)| {
-            let chunk = |channel| self.extract(spectrum, block, channel, scratch);
-            channels.into_iter().map(chunk).collect::<Vec<_>>()
-        });
-        for mut chunks in chunks {
-            output.append(&mut chunks);
+    /// Filters the next round. A block that starts within `fresh`, whose first sample has this
+    /// number, is taken from there, and any other from the buffer.
+    fn filter_round(
+        &mut self,
+        (first, fresh): (i64, &[Complex32]),
+        output: &mut Vec<Item<Baseband>>,
+    ) {
+        let (mut work, spread) = (std::mem::take(&mut self.work), self.is_wide());
+        for from in (self.next_block..self.next_block + ROUND).step_by(work.len()) {
+            parallel::map(spread, (from..).zip(&mut work), |(block, work)| {
+                let start = self.block_start(block);
+                let samples = match start >= first {
+                    true => &fresh[(start - first) as usize..],
+                    false => &self.buffer.samples[(start - self.buffer.start) as usize..],
+                };
+                self.bank.transform(samples, &mut work.block);
+                work.dc = std::mem::take(&mut work.block.spectrum()[0]);
+                (self.activity).measure(&self.bank, work.block.spectrum(), &mut work.powers);
+            });
+            for (block, work) in (from..).zip(&mut work) {
+                work.block.spectrum()[0] = self.without_dc(work.dc);
+                let beacons = self.beacons.iter().map(|beacon| (self.bin(beacon), true));
+                work.open.extend(beacons);
+                let sides = self.activity.open(&self.bank, block, &work.powers);
+                work.open.extend(sides.map(|bin| (bin, false)));
+            }
+            parallel::map(spread, (from..).zip(&mut work), |(block, work)| {
+                let chunk = |channel| self.extract(&mut work.block, block, channel);
+                work.chunks.extend(work.open.drain(..).map(chunk));
+            });
+            (work.iter_mut()).for_each(|work| output.append(&mut work.chunks));
         }
         output.push(Item::Data(Baseband(Piece::Round)));
         self.next_block += ROUND;
@@ -272,20 +292,20 @@ impl Channelizer {
 
     fn extract(
         &self,
-        spectrum: &[Complex32],
-        block: u64,
+        block: &mut Block,
+        number: u64,
         (bin, beacon): (i64, bool),
-        scratch: &mut [Complex32],
     ) -> Item<Baseband> {
         let swapped = self.beacons.iter().any(|beacon| beacon.swapped);
-        let mut samples = self.bank.extract(spectrum, block, bin, scratch);
+        let mut samples = self.bank.extract(block, number, bin);
         if swapped {
             samples
                 .iter_mut()
                 .for_each(|sample| *sample = sample.conj());
         }
         let edge = (122e3 / self.bank.bin_hz()) as i64;
-        let mut powers = [-edge, 0, edge].map(|by| self.bank.power(spectrum, bin + by, 12e3));
+        let mut powers =
+            [-edge, 0, edge].map(|by| self.bank.power(block.spectrum(), bin + by, 12e3));
         // Later stages square and sum these, and must never meet an infinity.
         if !(0.0..1e20).contains(&dsp::energy(&samples)) {
             samples.fill(Complex32::ZERO);
@@ -297,10 +317,43 @@ impl Channelizer {
                 swapped,
                 beacon,
             },
-            start: block as i64 * CHUNK as i64,
+            start: number as i64 * CHUNK as i64,
             samples,
             powers,
         }))
+    }
+
+    /// Whether no search needs the next `count` samples, and none before them waits to be filtered.
+    fn is_steady_for(&self, count: usize) -> bool {
+        let (end, search) = (
+            self.buffer.end(),
+            self.finder.slicer.sample(self.next_search),
+        );
+        let is_settled = self.eager_until.is_none() && self.sighted.is_empty();
+        is_settled
+            && !self.beacons.is_empty()
+            && self.round_end() > end
+            && search >= end + count as i64
+    }
+
+    /// Filters samples where they lie, and copies only their two ends. They are a block or more.
+    fn pass(&mut self, input: &[Complex32], output: &mut Vec<Item<Baseband>>) {
+        let (first, (head, rest)) = (self.buffer.end(), input.split_at(self.bank.length()));
+        self.buffer.samples.extend_from_slice(head);
+        while self.round_end() <= first + input.len() as i64 {
+            self.filter_round((first, input), output);
+        }
+        let next = self.block_start(self.next_block);
+        let rest = match usize::try_from(next - self.buffer.end()) {
+            Ok(spent) => {
+                self.buffer.samples.clear();
+                self.buffer.start = next;
+                &rest[spent..]
+            }
+            Err(_) => rest,
+        };
+        self.buffer.trim(next);
+        self.buffer.samples.extend_from_slice(rest);
     }
 
     /// Searches and filters in the order in which their samples end, so that how the input is cut
@@ -321,7 +374,7 @@ impl Channelizer {
             {
                 break;
             } else {
-                self.filter_round(output);
+                self.filter_round((i64::MAX, &[]), output);
                 rounds -= 1;
             }
         }
@@ -342,10 +395,14 @@ impl Stage for Channelizer {
     const NAME: &'static str = "channelize";
 
     fn process(&mut self, input: &[Complex32], output: &mut Vec<Self::Out>) {
-        self.buffer.samples.extend_from_slice(input);
         self.waterfall.watch(input);
+        if input.len() >= self.bank.length() && self.is_steady_for(input.len()) {
+            return self.pass(input, output);
+        }
+        self.buffer.samples.extend_from_slice(input);
         // What was held is caught up with step by step, which keeps the output small.
-        let rounds = 4 + 2 * input.len() / (ROUND as usize * self.bank.hop());
+        let extra = if self.is_wide() { 4 } else { 48 };
+        let rounds = extra + 2 * input.len() / (ROUND as usize * self.bank.hop());
         self.advance(rounds, None, output);
     }
 
@@ -371,6 +428,6 @@ impl Stage for Channelizer {
     }
 
     fn batch(&self) -> usize {
-        4 * ROUND as usize * self.bank.hop()
+        (4 * ROUND as usize * self.bank.hop()).max(1 << 15)
     }
 }

@@ -93,8 +93,9 @@ struct Place {
 fn loudest_places(finder: &Finder, search: &Search) -> Vec<Place> {
     /// Bins to either side that hold most of a carrier.
     const REACH: i64 = 40;
-    let columns = search.spectrogram();
-    let loudest = |(time, column): (usize, &Vec<f32>)| {
+    let powers = search.spectrogram();
+    let columns = powers.chunks(search.column_length());
+    let loudest = |(time, column): (usize, &[f32])| {
         let length = column.len() as i64;
         let around = |middle: i64| {
             let bins = middle - REACH..=middle + REACH;
@@ -113,7 +114,7 @@ fn loudest_places(finder: &Finder, search: &Search) -> Vec<Place> {
         };
         Some((most, place))
     };
-    let places: Vec<_> = columns.iter().enumerate().filter_map(loudest).collect();
+    let places: Vec<_> = columns.enumerate().filter_map(loudest).collect();
     let frames =
         places.chunk_by(|a, b| (a.1.position / FRAME) as i64 == (b.1.position / FRAME) as i64);
     let loudest = frames.filter_map(|frame| frame.iter().max_by(|a, b| a.0.total_cmp(&b.0)));

@@ -12,6 +12,7 @@ use crate::dsp::{self, Mixer, Notch};
 use crate::gsm::burst::{SCH_TRAINING, SCH_TRAINING_AT};
 use crate::gsm::channel::sch::{self, Sch};
 use crate::gsm::{CARRIER_SPACING, FRAME_SYMBOLS, SYMBOL_RATE, Time};
+use crate::simd::vectorised;
 
 const FRAME: f64 = FRAME_SYMBOLS as f64;
 /// Symbols from one search to the next. An FCCH comes every 10 or 11 frames.
@@ -199,41 +200,51 @@ impl Search<'_> {
         (self.finder.slicer).position(self.buffer.start + middle as i64)
     }
 
-    /// The power in each bin, for columns that overlap by half.
-    pub fn spectrogram(&self) -> Vec<Vec<f32>> {
-        let Finder { fft, taper, .. } = self.finder;
-        let columns: Vec<_> = (self.buffer.samples)
-            .windows(fft.len())
-            .step_by(fft.len() / 2)
-            .collect();
-        let parts = crate::parallel::map(fft.len() > 1024, columns.chunks(32), |columns| {
-            let mut bins = vec![Complex32::ZERO; fft.len()];
+    /// The bins in a column of the spectrogram.
+    pub fn column_length(&self) -> usize {
+        self.finder.fft.len()
+    }
+
+    /// The power in each bin, column after column. They overlap by half.
+    pub fn spectrogram(&self) -> Vec<f32> {
+        let (Finder { fft, taper, .. }, length) = (self.finder, self.column_length());
+        let windows = (self.buffer.samples).windows(length).step_by(length / 2);
+        let mut powers = vec![0.0; windows.len() * length];
+        let parts = (0..).step_by(32).zip(powers.chunks_mut(32 * length));
+        crate::parallel::map(length > 1024, parts, |(first, columns)| {
+            let mut bins = vec![Complex32::ZERO; length];
             let mut scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];
-            let powers = columns.iter().map(|column| {
-                for ((bin, sample), weight) in bins.iter_mut().zip(*column).zip(taper) {
-                    *bin = sample * weight;
-                }
+            for (column, window) in columns.chunks_mut(length).zip(windows.clone().skip(first)) {
+                vectorised!(
+                    for ((bin, sample), weight) in bins.iter_mut().zip(window).zip(taper) {
+                        *bin = sample * weight;
+                    }
+                );
                 fft.process_with_scratch(&mut bins, &mut scratch);
-                bins.iter().map(Complex32::norm_sqr).collect()
-            });
-            powers.collect::<Vec<_>>()
+                vectorised!(for (power, bin) in column.iter_mut().zip(&bins) {
+                    *power = bin.norm_sqr();
+                });
+            }
         });
-        parts.into_iter().flatten().collect()
+        powers
     }
 
     /// The short tones, the strongest first: images and noise then never crowd out a cell.
     pub fn tones(&self) -> Vec<Tone> {
-        let (columns, length) = (self.spectrogram(), self.finder.fft.len());
-        let mut means = vec![0.0; length];
-        for column in &columns {
-            for (mean, power) in means.iter_mut().zip(column) {
-                *mean += power / columns.len() as f32;
+        let (powers, length) = (self.spectrogram(), self.column_length());
+        let columns = Vec::from_iter(powers.chunks(length));
+        let (mut means, share) = (vec![0.0; length], 1.0 / columns.len() as f32);
+        let mut peaks = vec![0.0; length];
+        vectorised!(for &column in &columns {
+            for ((mean, peak), &power) in means.iter_mut().zip(&mut peaks).zip(column) {
+                *mean += power * share;
+                *peak = if power > *peak { power } else { *peak };
             }
-        }
+        });
+        let risen = Vec::from_iter((0..length).filter(|&bin| peaks[bin] > RISE * means[bin]));
         let mut tones = Vec::new();
         for (time, column) in columns.iter().enumerate() {
-            let risen = |&bin: &usize| column[bin] > RISE * means[bin];
-            for bin in (0..length).filter(risen) {
+            for &bin in risen.iter().filter(|&&bin| column[bin] > RISE * means[bin]) {
                 let around = &columns[time.saturating_sub(1)..columns.len().min(time + 2)];
                 let beside = [length - 1, 0, 1].map(|step| (bin + step) % length);
                 let is_peak =

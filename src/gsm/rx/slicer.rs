@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use crate::dsp::vector::{Vector, with_vector};
 use crate::dsp::{Interpolator, phasor};
 use crate::gsm::SYMBOL_RATE;
 
@@ -51,7 +52,15 @@ impl SampleBuffer {
     pub fn trim(&mut self, from: i64) {
         let spent = ((from - self.start).max(0) as usize).min(self.samples.len());
         if 2 * spent > self.samples.len() {
-            self.samples.drain(..spent);
+            // What was once held for a search must not stay with each of many receivers. A new
+            // buffer hands the old one on whole, where shrinking would give its pages back.
+            if self.samples.capacity() > 4 * self.samples.len() {
+                let mut smaller = Vec::with_capacity(2 * self.samples.len());
+                smaller.extend_from_slice(&self.samples[spent..]);
+                self.samples = smaller;
+            } else {
+                self.samples.drain(..spent);
+            }
             self.start += spent as i64;
         }
     }
@@ -94,6 +103,18 @@ impl BurstSlicer {
         (self.filter).read(&buffer.samples, start, self.samples_a_symbol, symbols);
     }
 
+    /// Filtered symbols from each of `positions` on, in one lane each of I and of Q.
+    pub fn read_side_by_side(
+        &self,
+        buffer: &SampleBuffer,
+        positions: [Option<f64>; 8],
+        symbols: &mut [[wide::f32x8; 2]],
+    ) {
+        let step = self.samples_a_symbol;
+        let starts = positions.map(|position| Some(position? * step - buffer.start as f64));
+        (self.filter).read_side_by_side(&buffer.samples, starts, step, symbols);
+    }
+
     /// `N` symbols from `position` on, of a carrier at `hz`. Each is then 1 - 2d times the channel.
     pub fn cut<const N: usize>(
         &self,
@@ -129,14 +150,29 @@ pub(super) struct Match {
 pub(super) fn correlate(symbols: &[Complex32], sequence: &[u8]) -> Match {
     let length = sequence.len() as f32;
     let scale = symbols.len() as f32 / (crate::dsp::energy(symbols) * length * length);
-    let power = |window: &[Complex32]| {
-        let signed = window.iter().zip(sequence);
-        let sum: Complex32 = signed
-            .map(|(x, &bit)| x * (1.0 - 2.0 * f32::from(bit)))
-            .sum();
-        sum.norm_sqr() * scale
-    };
-    let powers: Vec<f32> = symbols.windows(sequence.len()).map(power).collect();
+    // Sixteen lags at a time, the last of which may read the zeros that are added.
+    let padded = [symbols, &[Complex32::ZERO; 16]].concat();
+    let (lags, mut powers) = (
+        (symbols.len() + 1).saturating_sub(sequence.len()),
+        Vec::new(),
+    );
+    for first in (0..lags).step_by(16) {
+        let sums: [Complex32; 16] = with_vector!(V => {
+            let mut sums = [V::splat(0.0); 4];
+            for (window, &bit) in padded[first..].windows(16).zip(sequence) {
+                for (n, sum) in sums.iter_mut().enumerate() {
+                    let four = V::of(bytemuck::cast_slice(&window[4 * n..][..4]));
+                    *sum += four * V::splat(1.0 - 2.0 * f32::from(bit));
+                }
+            }
+            bytemuck::cast([sums[0].store(), sums[1].store(), sums[2].store(), sums[3].store()])
+        });
+        powers.extend(
+            sums.iter()
+                .take(lags - first)
+                .map(|sum| sum.norm_sqr() * scale),
+        );
+    }
     let triples = powers.windows(3).map(|three| three.iter().sum::<f32>());
     let (before, fit) =
         (triples.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))).unwrap_or((0, 0.0));

@@ -12,7 +12,7 @@ use super::raw::guess_note;
 use super::{BurstRecord, Format, Info};
 use crate::io::FileError;
 use crate::io::error::unfit;
-use crate::io::input::Input;
+use crate::io::input::{Input, page_aligned};
 
 /// Octets converted at a time: few enough to stay in the cache from the read to the last pass.
 const CHUNK_LEN: usize = 1 << 17;
@@ -128,6 +128,11 @@ impl Recording {
         &self.info
     }
 
+    /// Whether it comes from a pipe, or is unpacked as it is read.
+    pub(crate) fn is_stream(&self) -> bool {
+        self.input.is_stream()
+    }
+
     /// What has been found by reading it.
     pub fn statistics(&self) -> Statistics {
         Statistics {
@@ -210,9 +215,10 @@ impl Recording {
         if layout == Layout::plain(Format::Cf32) && cfg!(target_endian = "little") {
             return Ok(self.input.fill(bytemuck::cast_slice_mut(samples))? / stride);
         }
-        self.bytes.resize(samples.len() * stride, 0);
-        let len = self.input.fill(&mut self.bytes)? / stride;
-        layout.convert(&mut self.bytes, &mut samples[..len]);
+        let room = page_aligned(&mut self.bytes, samples.len() * stride);
+        let bytes = &mut self.bytes[room];
+        let len = self.input.fill(bytes)? / stride;
+        layout.convert(bytes, &mut samples[..len]);
         Ok(len)
     }
 

@@ -43,7 +43,7 @@ struct CallLanes {
 pub(crate) struct Tracer {
     pub trace: Trace,
     cells: BTreeMap<CellId, CellLanes>,
-    channels: HashMap<(Stream, u8), CallLanes>,
+    channels: HashMap<(Stream, u8), CallLanes, foldhash::fast::RandomState>,
     /// The cell and timeslot of each lane.
     places: Vec<(CellId, u8)>,
 }

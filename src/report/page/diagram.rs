@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 
-use crate::blocks::graph::Block;
+use crate::blocks::schedule::Block;
 use crate::report::topology::{Chain, fold};
 
 pub(super) fn diagram(blocks: &[Block]) -> Markup {

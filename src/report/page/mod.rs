@@ -13,6 +13,7 @@ mod signal;
 mod tests;
 mod timeline;
 
+use std::io::{self, Write};
 use std::path::Path;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
@@ -21,7 +22,7 @@ use self::axis::Axis;
 use self::receiver::Receiver;
 use self::room::{Room, left_out};
 use super::{Cause, Moment, RunReport, Summary, count};
-use crate::blocks::graph::Block;
+use crate::blocks::schedule::Block;
 
 const SPEECH_ROOM: usize = 4_800_000;
 const PICTURE_ROOM: usize = 1_200_000;
@@ -49,7 +50,23 @@ pub(crate) struct Page<'a> {
 }
 
 impl Page<'_> {
-    pub fn render(&self) -> String {
+    /// The speech is most of the page, so it goes straight from its files to `output`.
+    pub fn write(&self, output: &mut impl Write) -> io::Result<()> {
+        let heard = &self.report.heard;
+        let each = MOST_PLAYERS / heard.len().max(1);
+        let receivers = Vec::from_iter(heard.iter().map(|heard| Receiver::new(heard, each)));
+        let clips = receivers.iter().flat_map(|receiver| &receiver.clips);
+        let mut clips = clips.map(|(_, clip)| clip);
+        let longest = audio::longest(clips.clone(), SPEECH_ROOM);
+        for markup in self.render(&receivers, longest).split(audio::SOUND) {
+            output.write_all(markup.as_bytes())?;
+            (clips.next()).map_or(Ok(()), |clip| clip.write(longest, output))?;
+        }
+        Ok(())
+    }
+
+    /// A clip has `longest` samples at most.
+    fn render(&self, receivers: &[Receiver], longest: u64) -> String {
         let mut room = Room(HEAD_ROOM);
         html! {
             (DOCTYPE)
@@ -69,7 +86,7 @@ impl Page<'_> {
                         (room.take(diagram::diagram(self.blocks)).unwrap_or_default())
                         (self.network(&mut room))
                     }
-                    (self.receivers())
+                    (self.receivers(receivers, longest))
                     footer { "Made by groupwave " (env!("CARGO_PKG_VERSION")) ". Keys are named, never shown." }
                 }
             }
@@ -161,12 +178,7 @@ impl Page<'_> {
         }
     }
 
-    fn receivers(&self) -> Markup {
-        let heard = &self.report.heard;
-        let each = MOST_PLAYERS / heard.len().max(1);
-        let receivers = Vec::from_iter(heard.iter().map(|heard| Receiver::new(heard, each)));
-        let clips = receivers.iter().flat_map(|receiver| &receiver.clips);
-        let longest = audio::longest(clips.map(|(_, clip)| clip), SPEECH_ROOM);
+    fn receivers(&self, receivers: &[Receiver], longest: u64) -> Markup {
         let time = Axis(0.0, receivers.iter().map(Receiver::end).fold(0.1, f64::max));
         let (mut picture_room, mut detail_left) = (Room(PICTURE_ROOM), DETAIL_ROOM);
         let section = |(number, receiver): (usize, &Receiver)| {

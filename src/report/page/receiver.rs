@@ -99,7 +99,7 @@ impl<'a> Receiver<'a> {
             .filter(|call| !call.files.is_empty());
         html! {
             @for (name, clip) in &self.clips {
-                p.player { a href=(link(name)) { (name) } (clip.player(most).unwrap_or_default()) }
+                p.player { a href=(link(name)) { (name) } (clip.player(most)) }
             }
             @if all.clone().next().is_none() { p.note { "It heard no speech." } }
             (left_out(all.count().saturating_sub(self.clips.len()) as u64, "player", "The files are in its folder."))

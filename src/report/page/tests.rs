@@ -75,8 +75,10 @@ fn the_busiest_hour_stays_under_ten_megabytes_for_one_receiver_or_for_all() {
             report: &report,
             blocks: &[],
             failure: None,
-        }
-        .render();
+        };
+        let mut octets = Vec::new();
+        page.write(&mut octets).unwrap();
+        let page = String::from_utf8(octets).unwrap();
         assert!(
             (6_000_000..10_000_000).contains(&page.len()),
             "{}",

@@ -83,6 +83,10 @@ impl Source for Clock {
         self.now = self.now + count as i64;
         Ok(Some(count))
     }
+
+    fn waits(&self) -> bool {
+        self.talker.is_some() || self.uplink.is_some()
+    }
 }
 
 impl Turnaround {

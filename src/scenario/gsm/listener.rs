@@ -167,6 +167,10 @@ impl Sink for GsmSink {
         self.results.show(&self.tracer.trace.status);
         Ok(())
     }
+
+    fn waits(&self) -> bool {
+        self.player.is_some()
+    }
 }
 
 impl Sink for Tracker {

@@ -134,6 +134,10 @@ impl Sink for SidelinkSink {
         self.results.show(&self.tracer.trace.status);
         Ok(())
     }
+
+    fn waits(&self) -> bool {
+        self.player.is_some()
+    }
 }
 
 fn duration(seconds: f64) -> Duration {

@@ -56,11 +56,12 @@ impl Decoder {
                 .long_term
                 .extend(&predicted, &rpe::decode(&subframe.pulses));
         }
-        self.short_term.synthesise(&parameters.lar, &mut s);
         // De-emphasis, upscaling and truncation to 13 bits.
-        s.map(|sample| {
-            self.msr = sample.saturating_add(mult_r(self.msr, 28180));
-            self.msr.saturating_add(self.msr) & !7
-        })
+        self.short_term
+            .synthesise(&parameters.lar, &mut s, |sample| {
+                self.msr = sample.saturating_add(mult_r(self.msr, 28180));
+                self.msr.saturating_add(self.msr) & !7
+            });
+        s
     }
 }

@@ -34,6 +34,19 @@ pub(super) struct Pulses {
     pub(super) xmc: [u8; 13],
 }
 
+impl Subframe {
+    /// Visits each parameter, with its width, in the order of the frame.
+    #[inline(always)]
+    fn each(&mut self, mut visit: impl FnMut(&mut u8, u32)) {
+        let Self { lag, gain, pulses } = self;
+        visit(lag, 7);
+        visit(gain, 2);
+        visit(&mut pulses.grid, 2);
+        visit(&mut pulses.xmax, 6);
+        pulses.xmc.iter_mut().for_each(|pulse| visit(pulse, 3));
+    }
+}
+
 impl Parameters {
     /// Visits each parameter, with its width, in the order of the frame.
     fn each(&mut self, mut visit: impl FnMut(&mut u8, u32)) {
@@ -41,12 +54,8 @@ impl Parameters {
             .iter_mut()
             .zip(LAR_BITS)
             .for_each(|(lar, bits)| visit(lar, bits));
-        for Subframe { lag, gain, pulses } in &mut self.subframes {
-            visit(lag, 7);
-            visit(gain, 2);
-            visit(&mut pulses.grid, 2);
-            visit(&mut pulses.xmax, 6);
-            pulses.xmc.iter_mut().for_each(|pulse| visit(pulse, 3));
+        for subframe in &mut self.subframes {
+            subframe.each(&mut visit);
         }
     }
 
@@ -65,16 +74,25 @@ impl Parameters {
     }
 
     pub(super) fn unpack(frame: &Frame) -> Self {
-        let (mut parameters, mut len) = (Self::default(), 1);
-        let (mut held, mut count) = (u32::from(frame[0]), 4);
-        parameters.each(|value, bits| {
-            if count < bits {
-                (held, count) = (held << 8 | u32::from(frame[len]), count + 8);
-                len += 1;
-            }
-            count -= bits;
-            *value = (held >> count & ((1 << bits) - 1)) as u8;
-        });
+        // Five octets hold the signature and the ratios, and seven each subframe.
+        let word = |first: usize| {
+            let mut octets = [0; 8];
+            let own = &frame[first..frame.len().min(first + 8)];
+            octets[..own.len()].copy_from_slice(own);
+            u64::from_be_bytes(octets)
+        };
+        let take = |word: &mut u64, bits: u32| {
+            *word = word.rotate_left(bits);
+            *word as u8 & ((1 << bits) - 1) as u8
+        };
+        let (mut parameters, mut ratios) = (Self::default(), word(0) << 4);
+        for (lar, bits) in parameters.lar.iter_mut().zip(LAR_BITS) {
+            *lar = take(&mut ratios, bits);
+        }
+        for (number, subframe) in parameters.subframes.iter_mut().enumerate() {
+            let mut word = word(5 + 7 * number);
+            subframe.each(|value, bits| *value = take(&mut word, bits));
+        }
         parameters
     }
 }

@@ -1,9 +1,13 @@
-//! Linear prediction: its analysis, and the short-term lattice filters.
+//! Linear prediction: its analysis, and the short-term filter's coefficients.
 
 use std::array::from_fn;
 
+use wide::i16x8;
+
 use super::arithmetic::{div, dot, mult, mult_r, norm, peak};
 use super::frame::LAR_BITS;
+use super::lattice;
+use crate::dsp::vector::with_vector;
 use crate::speech::FRAME_SAMPLES;
 
 const A: [i16; 8] = [20480, 20480, 20480, 20480, 13964, 15360, 8534, 9036];
@@ -64,41 +68,38 @@ fn reflection_coefficients(acf: [i32; 9]) -> [i16; 8] {
 pub(super) struct Filter {
     /// LARpp of the frame before.
     previous: [i16; 8],
-    delays: [i16; 9],
+    delays: i16x8,
 }
 
 impl Filter {
     /// Speech to residual.
     pub(super) fn analyse(&mut self, lar: &[u8; 8], s: &mut [i16; FRAME_SAMPLES]) {
-        self.run(lar, s, |rp, u, mut d| {
-            let mut saved = d;
-            for (&rp, u) in rp.iter().zip(u) {
-                let delayed = std::mem::replace(u, saved);
-                saved = delayed.saturating_add(mult_r(rp, d));
-                d = d.saturating_add(mult_r(rp, delayed));
-            }
-            d
-        });
+        self.run(lar, s, lattice::analyse);
     }
 
-    /// Residual to speech.
-    pub(super) fn synthesise(&mut self, lar: &[u8; 8], s: &mut [i16; FRAME_SAMPLES]) {
-        self.run(lar, s, |rp, v, mut sri| {
-            for i in (0..8).rev() {
-                sri = sri.saturating_sub(mult_r(rp[i], v[i]));
-                v[i + 1] = v[i].saturating_add(mult_r(rp[i], sri));
-            }
-            v[0] = sri;
-            sri
-        });
+    /// Residual to speech, each sample of which passes through `finish`.
+    #[inline(always)]
+    pub(super) fn synthesise(
+        &mut self,
+        lar: &[u8; 8],
+        s: &mut [i16; FRAME_SAMPLES],
+        mut finish: impl FnMut(i16) -> i16,
+    ) {
+        with_vector!(V => self.run(
+            lar,
+            s,
+            #[inline(always)]
+            |rp, v, wt| finish(lattice::synthesise::<V>(rp, v, wt)),
+        ))
     }
 
     /// Filters a frame, moving from the old coefficients to the new over its first 40 samples.
+    #[inline(always)]
     fn run(
         &mut self,
         lar: &[u8; 8],
         s: &mut [i16; FRAME_SAMPLES],
-        step: impl Fn(&[i16; 8], &mut [i16; 9], i16) -> i16,
+        mut step: impl FnMut(i16x8, &mut i16x8, i16) -> i16,
     ) {
         let new: [i16; 8] = from_fn(|i| {
             let half = mult_r(
@@ -120,10 +121,10 @@ impl Filter {
             (27..40, mostly(new, old)),
             (40..160, new),
         ] {
-            let rp = lar.map(reflection_coefficient);
-            s[range]
-                .iter_mut()
-                .for_each(|sample| *sample = step(&rp, &mut delays, *sample));
+            let rp = i16x8::from_array(lar.map(reflection_coefficient));
+            for sample in &mut s[range] {
+                *sample = step(rp, &mut delays, *sample);
+            }
         }
         self.delays = delays;
     }

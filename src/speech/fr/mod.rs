@@ -4,6 +4,7 @@ mod arithmetic;
 mod decoder;
 mod dtx;
 mod frame;
+mod lattice;
 mod lpc;
 mod ltp;
 mod rpe;

@@ -1,21 +1,20 @@
 //! Equalises the frames of one carrier, with as many passes as their bursts need.
 
-use std::ops::Range;
-
 use num_complex::Complex32;
 
 use super::cancellation::cancel;
-use super::estimation::{self, Change, Refit};
+use super::estimation::{Change, Refit, TrainingFit};
 use super::frame::{FrameSamples, LEAD, MAIN, OWN, OWN_COUNT, Samples, Symbols, moment};
 use super::frequency::{Frequency, far_turn};
-use super::lanes::{Real, energy, is_set, mask, splat};
+use super::lanes::{Complex, Real, energy, is_set, mask, splat};
 use super::prior::Prior;
 use super::training::{self, Kind, Recogniser};
 use super::trellis::{Trellis, expectation, in_doubt};
-use super::{constellation, interference};
+use super::{constellation, interference, kernels};
 use crate::dsp::Thinned;
-use crate::gsm::burst::{self, BURST_BITS, SCH_TRAINING_AT, SOFT_UNIT, Soft, TRAINING_AT};
+use crate::gsm::burst::{self, BURST_BITS, SOFT_UNIT, Soft, TRAINING_AT};
 use crate::gsm::rx::{Content, SoftBurst, UPLINK};
+use crate::simd::vectorised;
 
 /// Passes after the first, at most, before cancellation.
 const MOST_PASSES: usize = 2;
@@ -40,6 +39,8 @@ pub(super) struct CarrierEqualiser {
     frequency: Frequency,
     /// The share of each timeslot's noise that was interference, when it was last looked at.
     interference: Real,
+    /// The last for a frame without an SCH, and for one with it.
+    training: Box<[TrainingFit; 2]>,
     trellis: Trellis,
     frames: u32,
     shown: Thinned<Vec<Complex32>>,
@@ -48,9 +49,8 @@ pub(super) struct CarrierEqualiser {
 /// The bursts of a frame, at unit power.
 struct Bursts<'a> {
     samples: &'a Samples,
+    kinds: [Kind; 8],
     known: Symbols,
-    /// The symbols of the longest training sequence.
-    training: Range<usize>,
     /// The lanes that hold a burst, and those that may hold one under an interferer.
     found: Real,
     suspected: Real,
@@ -69,8 +69,7 @@ struct Equalised {
 
 /// Log-likelihood ratios, from `scores` that are those times `scale`.
 fn ratios(scores: &Symbols, scale: Real) -> Symbols {
-    let factor = Real::ONE / scale;
-    scores.map(|score| score * factor)
+    kernels::scaled(scores, Real::ONE / scale)
 }
 
 /// The channel that some expected symbols give, and what it leaves over.
@@ -100,6 +99,7 @@ impl CarrierEqualiser {
             prior: Prior::default(),
             frequency: Frequency::default(),
             interference: Real::ZERO,
+            training: Box::new([TrainingFit::EMPTY; 2]),
             trellis: Trellis::default(),
             frames: 0,
             shown: Thinned::new(MOST_SHOWN),
@@ -114,28 +114,24 @@ impl CarrierEqualiser {
     /// Gives each timeslot of the BCCH carrier, and those of another carrier that hold a burst.
     pub fn equalise(&mut self, frame: &FrameSamples, mut give: impl FnMut(SoftBurst)) {
         self.prior.noise_share = frame.width.noise_share();
-        let power = energy(&frame.samples[OWN]) / OWN_COUNT;
+        let power = energy(&frame.samples()[OWN]) / OWN_COUNT;
         let present = power.simd_gt(splat(1e-20));
         let gain = present & (Real::ONE / power.sqrt());
-        let mut samples = *frame.samples;
-        self.frequency.correct(&mut samples, gain);
+        let mut samples: Samples = [Complex::ZERO; _];
+        self.frequency.correct(frame.samples(), gain, &mut samples);
         let (mut kinds, suspected) = self.recogniser.recognise(frame, &samples, (present, power));
         let equalised = (kinds != [Kind::Idle; 8]).then(|| {
-            let training = match kinds[0] {
-                Kind::Synchronisation => SCH_TRAINING_AT,
-                _ => TRAINING_AT,
-            };
             self.passes(&Bursts {
                 samples: &samples,
                 known: training::known_symbols(&kinds),
-                training: LEAD + training.start..LEAD + training.end,
+                kinds,
                 found: mask(|lane| kinds[lane] != Kind::Idle) & !suspected,
                 suspected,
                 power: power.fast_max(splat(1e-20)),
                 uplink: frame.carrier > UPLINK / 2,
             })
         });
-        if let Some(Equalised { found, .. }) = equalised {
+        if let Some(&Equalised { found, .. }) = equalised.as_ref() {
             kinds = std::array::from_fn(|lane| {
                 if is_set(found, lane) {
                     kinds[lane]
@@ -186,6 +182,7 @@ impl CarrierEqualiser {
     fn passes(&mut self, bursts: &Bursts) -> Equalised {
         let &Bursts {
             samples,
+            kinds,
             ref known,
             found,
             suspected,
@@ -196,8 +193,8 @@ impl CarrierEqualiser {
             .fast_max(splat(0.004))
             .fast_min(splat(1.2));
         let noise = prior.noise.simd_eq(Real::ZERO).select(splat(0.2), expected);
-        let first =
-            estimation::from_training(samples, known, bursts.training.clone(), prior, noise);
+        let training = &mut self.training[usize::from(kinds[0] == Kind::Synchronisation)];
+        let first = training.estimate(samples, (kinds, known), prior, noise);
         let mut scores = self.trellis.detect(samples, &first, known, found, 0.5);
 
         // With the eye wide open nothing can be gained, and the prior learns enough from some.
@@ -288,14 +285,24 @@ impl CarrierEqualiser {
 }
 
 fn quantise(ratios: &Symbols) -> [[Soft; BURST_BITS]; 8] {
-    let mut soft = [[0; BURST_BITS]; 8];
-    for (bit, &ratio) in ratios[LEAD..][..BURST_BITS].iter().enumerate() {
-        let steps = (ratio * SOFT_UNIT)
-            .fast_max(splat(-127.0))
-            .fast_min(splat(127.0));
-        for (lane, step) in steps.fast_round_int().to_array().into_iter().enumerate() {
-            soft[lane][bit] = step as Soft;
+    let mut soft = [[[0; 4]; BURST_BITS / 4]; 8];
+    let fours = ratios[LEAD..][..BURST_BITS].as_chunks::<4>().0;
+    vectorised!(for (at, four) in fours.iter().enumerate() {
+        // A lane's four bits move as one word.
+        let mut words = [0u32; 8];
+        for (octet, ratios) in four.iter().enumerate() {
+            for (word, &ratio) in words.iter_mut().zip(ratios.as_array()) {
+                let steps = ratio * SOFT_UNIT;
+                let steps = if steps > -127.0 { steps } else { -127.0 };
+                let steps = if steps < 127.0 { steps } else { 127.0 };
+                // Adding 1.5 × 2²³ rounds, and leaves the integer in the mantissa.
+                *word |= ((steps + 12_582_912.0).to_bits() & 0xFF) << (8 * octet);
+            }
         }
-    }
-    soft
+        // Keeps the compiler from undoing the vectors above, to suit the stores below.
+        for (soft, word) in soft.iter_mut().zip(std::hint::black_box(&words)) {
+            soft[at] = word.to_le_bytes();
+        }
+    });
+    bytemuck::cast(soft)
 }

@@ -3,11 +3,12 @@
 use std::ops::Range;
 
 use super::cholesky::Cholesky;
-use super::frame::{OWN, OWN_COUNT, SPAN, Samples, Symbols, TAPS, Taps, moment};
+use super::frame::{LEAD, OWN, OWN_COUNT, SPAN, Samples, Symbols, TAPS, Taps, moment};
 use super::kernels::{self, Gram};
-use super::lanes::{Complex, Real, energy, splat, total};
+use super::lanes::{Complex, Real, energy, is_set, splat, total};
 use super::prior::Prior;
-use crate::gsm::burst::SCH_TRAINING;
+use super::training::Kind;
+use crate::gsm::burst::{SCH_TRAINING, SCH_TRAINING_AT, TRAINING_AT};
 
 /// The sum of the squared moments of the symbols in `OWN`.
 const MOMENT_ENERGY: f32 = OWN_COUNT * 0.29;
@@ -25,49 +26,99 @@ pub(super) struct Estimate {
 
 /// The taps that are likeliest, given what was measured and the prior at `weight`.
 fn solve(gram: &Gram, correlation: Taps, prior: &Prior, weight: Real) -> Taps {
-    let mut matrix = prior.precision;
-    for (row, sums) in matrix.iter_mut().enumerate() {
-        for (sum, &product) in sums[..=row].iter_mut().zip(&gram[row]) {
-            *sum = *sum * weight + Complex::real(product);
-        }
-    }
-    Cholesky::of(matrix).solve(correlation)
+    let mut room = Cholesky::EMPTY;
+    (room.factor(&prior.precision, weight, gram)).solve(correlation)
 }
 
-/// From the known symbols within `range`. The echoes of unknown ones count as noise.
-pub(super) fn from_training(
-    samples: &Samples,
-    known: &Symbols,
+/// Estimates channels from the known symbols alone. The echoes of unknown ones count as noise.
+///
+/// It depends on no sample, so it serves for as long as the bursts, their noise and the prior last.
+#[derive(Clone, Debug)]
+pub(super) struct TrainingFit {
+    kinds: [Kind; 8],
+    /// The noise over the signal.
+    weight: Real,
+    edition: u32,
+    /// The samples that it reads, and what each counts.
     range: Range<usize>,
-    prior: &Prior,
-    noise: Real,
-) -> Estimate {
-    let (signal, range) = (prior.signal(noise), range.start + 3..range.end + 7);
-    let symbols = &known[range.start + 1 - TAPS..range.end];
-    let weights =
-        kernels::weights::<{ SCH_TRAINING.len() + 4 }>(symbols, &prior.profile, signal / noise);
-    let (gram, correlation) = kernels::normal_equations(&samples[range], symbols, &weights);
-    Estimate {
-        taps: solve(&gram, correlation, prior, noise / signal),
-        slope: None,
-        noise,
+    weights: [Real; SCH_TRAINING.len() + 4],
+    solver: Cholesky<TAPS>,
+}
+
+impl TrainingFit {
+    /// It suits no burst.
+    pub const EMPTY: Self = Self {
+        kinds: [Kind::Idle; 8],
+        weight: Real::ONE,
+        edition: 0,
+        range: 0..0,
+        weights: [Real::ZERO; _],
+        solver: Cholesky::EMPTY,
+    };
+
+    fn renew(&mut self, kinds: [Kind; 8], known: &Symbols, prior: &Prior, noise: Real) {
+        let training = match kinds[0] {
+            Kind::Synchronisation => SCH_TRAINING_AT,
+            _ => TRAINING_AT,
+        };
+        let range = LEAD + training.start + 3..LEAD + training.end + 7;
+        let (signal, symbols) = (
+            prior.signal(noise),
+            &known[range.start + 1 - TAPS..range.end],
+        );
+        self.weights = kernels::weights(symbols, &prior.profile, signal / noise);
+        let gram = kernels::weighted_gram(symbols, &self.weights);
+        (self.kinds, self.weight) = (kinds, noise / signal);
+        (self.edition, self.range) = (prior.edition, range);
+        self.solver.factor(&prior.precision, self.weight, &gram);
+    }
+
+    /// Whether it is as good as a new one for each burst. The noise is known only to a tenth.
+    fn suits(&self, kinds: [Kind; 8], prior: &Prior, noise: Real) -> bool {
+        let change = noise / (prior.signal(noise) * self.weight);
+        let is_near = change.simd_gt(splat(0.87)) & change.simd_lt(splat(1.15));
+        let is_same = |lane| kinds[lane] == self.kinds[lane] && is_set(is_near, lane);
+        self.edition == prior.edition
+            && (0..8).all(|lane| kinds[lane] == Kind::Idle || is_same(lane))
+    }
+
+    /// `known` has the symbols of `kinds`, not all of which are idle.
+    pub fn estimate(
+        &mut self,
+        samples: &Samples,
+        (kinds, known): ([Kind; 8], &Symbols),
+        prior: &Prior,
+        noise: Real,
+    ) -> Estimate {
+        if !self.suits(kinds, prior, noise) {
+            self.renew(kinds, known, prior, noise);
+        }
+        let (samples, symbols) = (
+            &samples[self.range.clone()],
+            &known[self.range.start + 1 - TAPS..],
+        );
+        let correlation = kernels::correlate_windows(samples, symbols, |n| self.weights[n]);
+        Estimate {
+            taps: self.solver.solve(correlation),
+            slope: None,
+            noise,
+        }
     }
 }
 
 /// For each tap, the sum over `OWN` of the sample times the symbol that the tap carries.
 fn correlate(samples: &Samples, symbols: &Symbols) -> Taps {
-    let first = OWN.start + 1 - TAPS;
-    let mut own = [Complex::ZERO; SPAN];
-    own[OWN].copy_from_slice(&samples[OWN]);
-    kernels::correlate(&own[first..], &symbols[first..OWN.end])
+    kernels::correlate_windows(&samples[OWN], &symbols[OWN.start + 1 - TAPS..], |_| {
+        Real::ONE
+    })
 }
 
 /// The expected products of the symbols that each two taps carry, summed over `OWN`.
 fn gram(symbols: &Symbols) -> Gram {
     let mut gram = [[splat(OWN_COUNT); TAPS]; TAPS];
+    let products = kernels::lag_products(&symbols[OWN.start + 1 - TAPS..OWN.end]);
     for lag in 1..TAPS {
-        let pairs = symbols[OWN].iter().zip(&symbols[OWN.start - lag..]);
-        gram[lag][0] = total(pairs.map(|(&a, &b)| a * b));
+        gram[lag][0] = products[lag];
         for column in 1..TAPS - lag {
             let edge = |n: usize| symbols[n - column] * symbols[n - column - lag];
             gram[column + lag][column] =
@@ -142,15 +193,11 @@ impl Refit {
         subtract(&mut left, symbols, taps);
         let timed: Symbols = std::array::from_fn(|k| symbols[k] * moment(k));
         let correlation = correlate(&left, &timed);
-        let gram = self
-            .gram
-            .map(|row| row.map(|sum| sum * (MOMENT_ENERGY / OWN_COUNT)));
-        let slope = solve(
-            &gram,
-            correlation,
-            prior,
-            *noise / (prior.signal(*noise) * prior.doppler()),
-        );
+        // The moments scale the matrix by this.
+        let scale = MOMENT_ENERGY / OWN_COUNT;
+        let weight = *noise / (prior.signal(*noise) * prior.doppler() * scale);
+        let scaled = correlation.map(|sum| sum * splat(1.0 / scale));
+        let slope = solve(&self.gram, scaled, prior, weight);
         subtract(&mut left, &timed, &slope);
 
         let power = energy(taps).fast_max(splat(1e-6));

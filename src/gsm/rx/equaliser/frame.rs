@@ -7,7 +7,9 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::lanes::{Complex, Real, energy, splat};
+use super::lanes::{Complex, Real, energy};
+use crate::dsp::vector::{Vector, with_vector};
+use crate::dsp::{Recycled, Spares};
 use crate::gsm::burst::BURST_BITS;
 use crate::gsm::rx::slicer::{self, BurstSlicer, SampleBuffer, Width};
 use crate::gsm::{CellId, SoftBurst, Time};
@@ -19,6 +21,7 @@ pub(super) const MAIN: usize = 4;
 pub(super) const LEAD: usize = 3;
 pub(super) const SYMBOLS: usize = BURST_BITS + 2 * LEAD;
 pub(super) const SPAN: usize = SYMBOLS + TAPS;
+const _: () = assert!(SPAN.is_multiple_of(2));
 /// The samples that depend on the burst's own bits alone.
 pub(super) const OWN: Range<usize> = LEAD + TAPS - 1..LEAD + BURST_BITS;
 pub(super) const OWN_COUNT: f32 = (OWN.end - OWN.start) as f32;
@@ -53,7 +56,8 @@ pub struct FrameSamples {
     /// Which timeslots lie inside the recording.
     pub(super) inside: [bool; 8],
     pub(super) width: Width,
-    pub(super) samples: Box<Samples>,
+    /// None until it is cut.
+    samples: Option<Recycled<Complex>>,
     /// Symbols by which each burst of an uplink came late.
     pub(in crate::gsm::rx) delays: [f32; 8],
     /// Access bursts, which are demodulated where they are found.
@@ -69,10 +73,15 @@ impl FrameSamples {
             time,
             inside: [false; 8],
             width: Width::Narrow,
-            samples: Box::new([Complex::ZERO; SPAN]),
+            samples: None,
             delays: [0.0; 8],
             access: Vec::new(),
         }
+    }
+
+    pub(super) fn samples(&self) -> &Samples {
+        let samples = self.samples.as_ref().and_then(|cut| cut.first_chunk());
+        samples.unwrap_or(&[Complex::ZERO; SPAN])
     }
 
     pub(in crate::gsm::rx) fn has_bursts(&self) -> bool {
@@ -91,7 +100,7 @@ impl FrameSamples {
         self.cut(wide, buffer, positions, 0.0);
         other.cut(narrow, buffer, positions, 0.0);
         let density =
-            |frame: &Self| energy(&frame.samples[OWN]).reduce_add() / frame.width.noise_share();
+            |frame: &Self| energy(&frame.samples()[OWN]).reduce_add() / frame.width.noise_share();
         if density(self) > 1.1 * density(&other) {
             *self = other;
         }
@@ -106,18 +115,23 @@ impl FrameSamples {
         hz: f64,
     ) {
         self.width = slicer.width;
-        let mut symbols = [Complex32::ZERO; SPAN];
-        for (lane, position) in positions.into_iter().enumerate() {
-            let Some(position) = position else { continue };
-            self.inside[lane] = true;
-            slicer.read(buffer, position - (LEAD + MAIN) as f64, &mut symbols);
-            for (sample, symbol) in self.samples.iter_mut().zip(&symbols) {
-                sample.re.as_mut_array()[lane] = symbol.re;
-                sample.im.as_mut_array()[lane] = symbol.im;
+        self.inside = positions.map(|position| position.is_some());
+        let firsts = positions.map(|position| Some(position? - (LEAD + MAIN) as f64));
+        static SPARES: Spares<Complex> = Spares::new();
+        let samples = self.samples.insert(SPARES.take(SPAN));
+        let symbols: &mut [[Real; 2]] = bytemuck::cast_slice_mut(samples);
+        slicer.read_side_by_side(buffer, firsts, symbols);
+        // Two symbols at a time, since each turn waits for the one before.
+        let mut turns = slicer::derotation(hz).skip(1);
+        let [one, two] = [(); 2].map(|()| turns.next().unwrap_or_default());
+        let mut turns = [Complex32::ONE, one];
+        with_vector!(V => for pair in symbols.as_chunks_mut::<2>().0 {
+            for ([re, im], turn) in pair.iter_mut().zip(&mut turns) {
+                let (i, q) = (V::load(*re), V::load(*im));
+                let (cos, sin) = (V::splat(turn.re), V::splat(turn.im));
+                (*re, *im) = ((i * cos - q * sin).store(), (i * sin + q * cos).store());
+                *turn *= two;
             }
-        }
-        for (sample, turn) in self.samples.iter_mut().zip(slicer::derotation(hz)) {
-            *sample = *sample * Complex::new(splat(turn.re), splat(turn.im));
-        }
+        });
     }
 }

@@ -5,6 +5,7 @@
 use super::frame::{MAIN, SYMBOLS, Samples, Symbols, TAPS, Taps, moment};
 use super::kernels;
 use super::lanes::{Complex, Real, splat};
+use crate::dsp::vector::{Vector, with_vector};
 use crate::gsm::burst::BURST_BITS;
 
 /// An error that costs nothing, and the largest that is followed: 12 Hz and 2.3 kHz.
@@ -45,18 +46,25 @@ pub(super) struct Frequency {
 }
 
 impl Frequency {
-    /// Multiplies the samples by `gain`, and undoes the error.
-    pub fn correct(&self, samples: &mut Samples, gain: Real) {
+    /// Writes the samples times `gain`, without the error, to `turned`.
+    pub fn correct(&self, samples: &Samples, gain: Real, turned: &mut Samples) {
         if self.turn.abs().simd_lt(splat(HARMLESS)).all() {
-            return samples
-                .iter_mut()
-                .for_each(|sample| *sample = *sample * gain);
+            let pairs = turned.iter_mut().zip(samples);
+            return with_vector!(V => for (turned, sample) in pairs {
+                turned.re = (V::load(sample.re) * V::load(gain)).store();
+                turned.im = (V::load(sample.im) * V::load(gain)).store();
+            });
         }
         let step = Complex::cis(-self.turn / (BURST_BITS / 2) as f32);
-        let mut now = Complex::real(gain);
-        for sample in samples {
-            (*sample, now) = (*sample * now, now * step);
-        }
+        with_vector!(V => {
+            let (step_cos, step_sin) = (V::load(step.re), V::load(step.im));
+            let (mut cos, mut sin) = (V::load(gain), V::splat(0.0));
+            for (turned, sample) in turned.iter_mut().zip(samples) {
+                let (re, im) = (V::load(sample.re), V::load(sample.im));
+                *turned = Complex::new((re * cos - im * sin).store(), (re * sin + im * cos).store());
+                (cos, sin) = (cos * step_cos - sin * step_sin, cos * step_sin + sin * step_cos);
+            }
+        });
     }
 
     /// Learns by how much the bursts in the lanes of `mask` still turned. On a downlink, all

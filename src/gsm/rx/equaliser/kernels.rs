@@ -6,17 +6,35 @@ use crate::dsp::vector::{Vector, with_vector};
 
 pub(super) type Gram = [[Real; TAPS]; TAPS];
 
+#[inline(always)]
+fn parts(samples: &[Complex]) -> &[[Real; 2]] {
+    bytemuck::cast_slice(samples)
+}
+
+/// The taps' I (0) or Q (1).
+#[inline(always)]
+fn in_registers<V: Vector>(taps: &Taps, part: usize) -> [V; TAPS] {
+    let mut registers = [V::splat(0.0); TAPS];
+    for (register, tap) in registers.iter_mut().zip(parts(taps)) {
+        *register = V::load(tap[part]);
+    }
+    registers
+}
+
 /// The filter matched to `taps`: for each symbol, the real part of its echoes, combined.
 pub(super) fn matched(samples: &Samples, taps: &Taps) -> Symbols {
     let mut sums = [Real::ZERO; SYMBOLS];
     with_vector!(V => {
-        for (sum, window) in sums.iter_mut().zip(samples.windows(TAPS)) {
-            let (mut re, mut im) = (V::load(Real::ZERO), V::load(Real::ZERO));
-            for (sample, tap) in window.iter().zip(taps) {
-                re += V::load(sample.re) * V::load(tap.re);
-                im += V::load(sample.im) * V::load(tap.im);
+        // I and then Q, so that the taps fit the registers.
+        for part in 0..2 {
+            let taps = in_registers::<V>(taps, part);
+            for (sum, window) in sums.iter_mut().zip(parts(samples).windows(TAPS)) {
+                let mut own = V::load(window[0][part]) * taps[0];
+                for tap in 1..TAPS {
+                    own += V::load(window[tap][part]) * taps[tap];
+                }
+                *sum = (V::load(*sum) + own).store();
             }
-            *sum = (re + im).store();
         }
     });
     sums
@@ -47,39 +65,34 @@ pub(super) fn correlate<const N: usize>(samples: &[Complex], weights: &[Real]) -
 /// Takes from each sample what its window of `TAPS` symbols makes of it through the taps.
 pub(super) fn subtract(samples: &mut [Complex], symbols: &[Real], taps: &Taps) {
     with_vector!(V => {
-        for (sample, window) in samples.iter_mut().zip(symbols.windows(TAPS)) {
-            let (mut re, mut im) = (V::load(sample.re), V::load(sample.im));
-            for (tap, &symbol) in taps.iter().zip(window.iter().rev()) {
-                re -= V::load(tap.re) * V::load(symbol);
-                im -= V::load(tap.im) * V::load(symbol);
+        let samples: &mut [[Real; 2]] = bytemuck::cast_slice_mut(samples);
+        for part in 0..2 {
+            let taps = in_registers::<V>(taps, part);
+            for (sample, window) in samples.iter_mut().zip(symbols.windows(TAPS)) {
+                let mut left = V::load(sample[part]);
+                for (&tap, &symbol) in taps.iter().zip(window.iter().rev()) {
+                    left -= tap * V::load(symbol);
+                }
+                sample[part] = left.store();
             }
-            *sample = Complex::new(re.store(), im.store());
         }
     });
 }
 
-/// The normal equations of weighted least squares, for samples and their windows of `TAPS` symbols.
-pub(super) fn normal_equations(
-    samples: &[Complex],
-    symbols: &[Real],
-    weights: &[Real],
-) -> (Gram, Taps) {
-    let (mut gram, mut correlation) = ([[Real::ZERO; TAPS]; TAPS], [Complex::ZERO; TAPS]);
+/// The matrix of weighted least squares, for samples that each have a window of `TAPS` symbols.
+pub(super) fn weighted_gram(symbols: &[Real], weights: &[Real]) -> Gram {
+    let mut gram = [[Real::ZERO; TAPS]; TAPS];
     with_vector!(V => {
         // Written out, so that a row's sums stay in registers.
         macro_rules! each_row {
             ($($row:literal)*) => {$(
                 let mut sums = [V::load(Real::ZERO); $row + 1];
-                let (mut re, mut im) = (sums[0], sums[0]);
-                for ((sample, window), &weight) in samples.iter().zip(symbols.windows(TAPS)).zip(weights) {
+                for (window, &weight) in symbols.windows(TAPS).zip(weights) {
                     let weighted = V::load(window[TAPS - 1 - $row]) * V::load(weight);
-                    re += V::load(sample.re) * weighted;
-                    im += V::load(sample.im) * weighted;
                     for (sum, &symbol) in sums.iter_mut().zip(window.iter().rev()) {
                         *sum += V::load(symbol) * weighted;
                     }
                 }
-                correlation[$row] = Complex::new(re.store(), im.store());
                 for (entry, sum) in gram[$row].iter_mut().zip(sums) {
                     *entry = sum.store();
                 }
@@ -87,7 +100,57 @@ pub(super) fn normal_equations(
         }
         each_row!(0 1 2 3 4 5 6 7 8 9 10 11);
     });
-    (gram, correlation)
+    gram
+}
+
+/// For each tap, the weighted sum of the samples times the symbols that it carries. Each sample has
+/// its window of `TAPS` symbols.
+pub(super) fn correlate_windows(
+    samples: &[Complex],
+    symbols: &[Real],
+    weight: impl Fn(usize) -> Real,
+) -> Taps {
+    let mut taps = [[Real::ZERO; 2]; TAPS];
+    with_vector!(V => for part in 0..2 {
+        let mut sums = [V::splat(0.0); TAPS];
+        for (n, (sample, window)) in parts(samples).iter().zip(symbols.windows(TAPS)).enumerate() {
+            let weighted = V::load(sample[part]) * V::load(weight(n));
+            for (sum, &symbol) in sums.iter_mut().zip(window.iter().rev()) {
+                *sum += weighted * V::load(symbol);
+            }
+        }
+        for (tap, sum) in taps.iter_mut().zip(sums) {
+            tap[part] = sum.store();
+        }
+    });
+    bytemuck::cast(taps)
+}
+
+/// For each of `TAPS` lags, the sum of the products of the symbols and those so much earlier.
+/// The first `TAPS - 1` symbols only come before the others.
+pub(super) fn lag_products(symbols: &[Real]) -> [Real; TAPS] {
+    let mut products = [Real::ZERO; TAPS];
+    with_vector!(V => {
+        let mut sums = [V::splat(0.0); TAPS];
+        for window in symbols.windows(TAPS) {
+            for (sum, &earlier) in sums.iter_mut().zip(window.iter().rev()) {
+                *sum += V::load(window[TAPS - 1]) * V::load(earlier);
+            }
+        }
+        for (product, sum) in products.iter_mut().zip(sums) {
+            *product = sum.store();
+        }
+    });
+    products
+}
+
+/// Each of `values` times `factor`.
+pub(super) fn scaled<const N: usize>(values: &[Real; N], factor: Real) -> [Real; N] {
+    let mut products = [Real::ZERO; N];
+    with_vector!(V => for (product, &value) in products.iter_mut().zip(values) {
+        *product = (V::load(value) * V::load(factor)).store();
+    });
+    products
 }
 
 /// For each window of `TAPS` known symbols, up to `N`, the noise's share of all that is not known

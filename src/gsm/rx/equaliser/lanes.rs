@@ -4,6 +4,8 @@ use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
 
 pub(super) use wide::f32x8 as Real;
 
+use crate::dsp::vector::{Vector, with_vector};
+
 pub(super) fn splat(value: f32) -> Real {
     Real::splat(value)
 }
@@ -117,5 +119,11 @@ pub(super) fn total(values: impl IntoIterator<Item = Real>) -> Real {
 }
 
 pub(super) fn energy(values: &[Complex]) -> Real {
-    total(values.iter().map(|value| value.power()))
+    with_vector!(V => {
+        let mut sum = V::splat(0.0);
+        for value in values {
+            sum += V::load(value.re) * V::load(value.re) + V::load(value.im) * V::load(value.im);
+        }
+        sum.store()
+    })
 }

@@ -21,6 +21,8 @@ pub(super) struct Prior {
     pub precision: Matrix<TAPS>,
     /// Each tap's share of the power.
     pub profile: [Real; TAPS],
+    /// Counts the changes of those two.
+    pub edition: u32,
     /// The noise at the samples' own scale; zero until it is known.
     pub noise: Real,
     /// The share of white noise that the receive filter lets through.
@@ -41,6 +43,7 @@ impl Default for Prior {
             covariance: diagonal(|power| power),
             precision: diagonal(f32::recip),
             profile: FIRST_PROFILE.map(splat),
+            edition: 0,
             noise: Real::ZERO,
             noise_share: 1.0,
             slope_power: splat(0.03),
@@ -104,7 +107,9 @@ impl Prior {
             shape[tap][tap].re += splat(3e-4);
             *share = shape[tap][tap].re;
         }
-        let factor = Cholesky::of(shape);
+        self.edition = self.edition.wrapping_add(1);
+        let mut factor = Cholesky::EMPTY;
+        factor.factor(&shape, Real::ONE, &[[Real::ZERO; TAPS]; TAPS]);
         self.precision = std::array::from_fn(|row| factor.solve(unit(row)).map(Complex::conj));
     }
 }

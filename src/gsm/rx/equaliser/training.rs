@@ -158,14 +158,16 @@ pub(super) fn known_symbols(kinds: &[Kind; 8]) -> Symbols {
     let mut symbols = [Real::ZERO; SYMBOLS];
     symbols[LEAD..][..TAIL].fill(Real::ONE);
     symbols[LEAD + BURST_BITS - TAIL..][..TAIL].fill(Real::ONE);
-    for (lane, kind) in kinds.iter().enumerate() {
-        let (first, bits) = match *kind {
+    for (number, &kind) in kinds.iter().enumerate() {
+        let (first, bits) = match kind {
+            _ if kinds[..number].contains(&kind) => continue,
             Kind::Idle => continue,
             Kind::Synchronisation => (SCH_TRAINING_AT.start, &SCH_TRAINING[..]),
             Kind::Normal(code) => (TRAINING_AT.start, &TRAINING[usize::from(code)][..]),
         };
+        let lanes = mask(|lane| kinds[lane] == kind);
         for (symbol, &bit) in symbols[LEAD + first..].iter_mut().zip(bits) {
-            symbol.as_mut_array()[lane] = 1.0 - 2.0 * f32::from(bit);
+            *symbol |= lanes & splat(1.0 - 2.0 * f32::from(bit));
         }
     }
     symbols

@@ -39,8 +39,15 @@ pub(super) fn expectation(ratio: Real) -> Real {
 
 /// The lanes in which some bit's score lies within `least` of zero.
 pub(super) fn in_doubt(scores: &Symbols, least: Real) -> Real {
-    let sizes = scores[LEAD..][..BURST_BITS].iter().map(|score| score.abs());
-    sizes.fold(splat(f32::MAX), Real::fast_min).simd_lt(least)
+    // Squares need no sign, and their negatives no minimum.
+    let nearest = with_vector!(V => {
+        let mut nearest = V::splat(f32::MIN);
+        for &score in &scores[LEAD..][..BURST_BITS] {
+            nearest = nearest.larger(V::load(score) * (V::splat(0.0) - V::load(score)));
+        }
+        nearest.store()
+    });
+    (-nearest).simd_lt(least * least)
 }
 
 struct Problem {
@@ -75,23 +82,28 @@ impl Trellis {
             overlaps: [overlap(taps, taps), [Real::ZERO; TAPS], [Real::ZERO; TAPS]],
         };
         if let Some(slope) = &estimate.slope {
-            for (k, change) in matched(samples, slope).into_iter().enumerate() {
-                problem.evidence[k] += change * moment(k);
-            }
+            let changes = matched(samples, slope);
+            with_vector!(V => for (k, evidence) in problem.evidence.iter_mut().enumerate() {
+                *evidence = (V::load(*evidence) + V::load(changes[k]) * V::load(moment(k))).store();
+            });
             problem.overlaps = changing_overlaps(taps, slope);
         }
         let [still, changing, _] = problem.overlaps;
         let trust = [LEAD, LEAD + BURST_BITS - TAIL].map(|tail| problem.trust(tail));
-        for (evidence, &symbol) in problem.evidence.iter_mut().zip(known) {
-            *evidence += symbol * still[0] * 8.0;
-        }
+        let push = still[0] * 8.0;
+        with_vector!(V => for (evidence, &symbol) in problem.evidence.iter_mut().zip(known) {
+            *evidence = (V::load(*evidence) + V::load(symbol) * V::load(push)).store();
+        });
         let bearable = still[0] * estimate.noise.fast_max(still[0] * 0.04) * (slack / 4.0);
         let suffices = |memory: usize| {
             let beyond = (memory + 1..TAPS)
                 .map(|lag| still[lag] * still[lag] + changing[lag] * changing[lag] * 0.3);
             (wanted & total(beyond).simd_gt(bearable)).none()
         };
-        let mut ratios = if suffices(2) {
+        let mut ratios = if suffices(2) && estimate.slope.is_none() {
+            let forward = self.room::<4>();
+            with_vector!(V => solve(&problem.evidence, #[inline(always)] |_, lag| V::load(still[lag]), forward))
+        } else if suffices(2) {
             self.run::<4>(&problem)
         } else if suffices(4) {
             self.run::<16>(&problem)
@@ -104,6 +116,7 @@ impl Trellis {
         for (outer, trust) in [&mut before[..OUTER], &mut after[SYMBOLS / 2 - OUTER..]]
             .into_iter()
             .zip(trust)
+            .filter(|(_, trust)| trust.simd_lt(Real::ONE).any())
         {
             outer.iter_mut().for_each(|ratio| *ratio *= trust);
         }
@@ -177,15 +190,24 @@ fn solve<V: Vector, const STATES: usize>(
 ) -> Symbols {
     let zeros = [V::load(Real::ZERO); STATES];
     let (half, mut gains) = (STATES / 2, zeros);
+    let forward = &mut forward[..SYMBOLS + 1];
     forward[0] = [Real::ZERO; STATES];
+    // A few states stay in registers from step to step.
+    let (is_small, mut held) = (STATES <= 4, zeros);
     for k in 0..SYMBOLS {
         set_gains(k, evidence, &overlap, &mut gains);
         let (past, future) = forward.split_at_mut(k + 1);
         let (from, to) = (&past[k], &mut future[0]);
         for low in 0..half {
-            let (a, b) = (V::load(from[low]), V::load(from[low + half]));
+            let (a, b) = match is_small {
+                true => (held[low], held[low + half]),
+                false => (V::load(from[low]), V::load(from[low + half])),
+            };
             to[2 * low] = (a + gains[low]).larger(b + gains[low + half]).store();
             to[2 * low + 1] = (a - gains[low]).larger(b - gains[low + half]).store();
+        }
+        for (held, &metric) in held.iter_mut().zip(&*to).filter(|_| is_small) {
+            *held = V::load(metric);
         }
     }
     let mut ratios = [Real::ZERO; SYMBOLS];
@@ -202,7 +224,10 @@ fn solve<V: Vector, const STATES: usize>(
         }
         let lead = best[0] - best[1];
         ratios[k] = (lead + lead).store();
-        std::mem::swap(&mut later, &mut earlier);
+        match is_small {
+            true => *later = *earlier,
+            false => std::mem::swap(&mut later, &mut earlier),
+        }
     }
     ratios
 }

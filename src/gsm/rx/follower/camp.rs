@@ -89,6 +89,7 @@ impl Camp {
     pub fn end_frame(&mut self, time: Time, keys: &Keys, ids: &mut LinkIds, output: &mut Output) {
         let mut frame = std::mem::take(&mut self.frame);
         (frame.time, self.frame.serial) = (time, frame.serial + 1);
+        self.frame.bursts.reserve_exact(frame.bursts.len());
         self.label_common();
         if !keys.scope.steered {
             self.calls.route(&frame, output);
