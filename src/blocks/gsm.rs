@@ -23,7 +23,7 @@ use anyhow::Result;
 use num_complex::Complex32;
 
 use super::{Graph, IterSource, Port};
-use crate::gsm::rx::UplinkReader;
+use crate::gsm::rx::{Paced, UplinkReader};
 use crate::gsm::{Burst, Channelizer, Decoder, Deinterleaver, Encoder, Equaliser, Follower};
 use crate::gsm::{Interleaver, Item, Message, Modulator, Multiplexer, Network, Schedule, Soft};
 use crate::gsm::{SoftBurst, Synchroniser, TdmaFrame, UplinkFrame, XorKeystream};
@@ -83,12 +83,24 @@ pub(crate) fn demodulator_with(
     let synchroniser = Synchroniser::new(&channelizer);
     let carriers = graph.stage(samples, channelizer)?;
     let frames = match uplink {
-        None => graph.stage(&carriers, synchroniser)?,
+        None => graph.light_stage(&carriers, synchroniser)?,
         Some(uplink) => {
             let frames = graph.stage(&carriers, synchroniser.timed(false))?;
             graph.stage(&frames, uplink)?
         }
     };
+    graph.stage(&frames, Equaliser::default())
+}
+
+/// Adds channelize, synchronise and equalise for a mobile, which must have each frame at once.
+pub(crate) fn prompt_demodulator(
+    graph: &mut Graph,
+    samples: &Port<Complex32>,
+    channelizer: Channelizer,
+) -> Result<Port<Item<SoftBurst>>> {
+    let synchroniser = Synchroniser::new(&channelizer).timed(true);
+    let carriers = graph.stage(samples, Paced::new(channelizer))?;
+    let frames = graph.stage(&carriers, synchroniser)?;
     graph.stage(&frames, Equaliser::default())
 }
 

@@ -369,6 +369,7 @@ mod tests {
         let input = Vec::from_iter((0..60_000).map(tone));
         for (fading, ppm) in [
             ("TU50", 2.0),
+            ("TU50", 30.0),
             ("HT100", -35.0),
             ("RA250", 1000.0),
             ("EQ50", -1000.0),

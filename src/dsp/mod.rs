@@ -47,16 +47,21 @@ pub(crate) fn energy(samples: &[Complex32]) -> f32 {
 
 /// The energy of the samples times `gain`.
 fn scaled_energy(samples: &[Complex32], gain: f32) -> f32 {
-    let (groups, rest) = bytemuck::cast_slice::<_, f32>(samples).as_chunks::<16>();
+    let (groups, rest) = bytemuck::cast_slice::<_, f32>(samples).as_chunks::<32>();
+    let (eights, rest) = rest.as_chunks::<8>();
     let sum = with_vector!(V => {
-        let mut sums = [V::splat(0.0); 2];
+        let mut sums = [V::splat(0.0); 4];
         for group in groups {
-            for (half, sum) in sums.iter_mut().enumerate() {
-                let scaled = V::of(&group[8 * half..]) * V::splat(gain);
+            for (part, sum) in sums.iter_mut().enumerate() {
+                let scaled = V::of(&group[8 * part..]) * V::splat(gain);
                 *sum += scaled * scaled;
             }
         }
-        (sums[0] + sums[1]).store()
+        for eight in eights {
+            let scaled = V::of(eight) * V::splat(gain);
+            sums[0] += scaled * scaled;
+        }
+        (sums[0] + sums[1] + (sums[2] + sums[3])).store()
     });
     sum.reduce_add() + rest.iter().map(|x| (x * gain).powi(2)).sum::<f32>()
 }

@@ -7,7 +7,7 @@ use std::f32::consts::{FRAC_1_SQRT_2, LN_2, PI};
 use num_complex::Complex32;
 use rand::Rng;
 
-use crate::simd::vectorised;
+use super::vector::{Vector, with_vector};
 
 /// Samples that are drawn together, each from a generator of its own.
 const LANES: usize = 64;
@@ -32,9 +32,9 @@ impl Noise {
 
     /// Adds noise of this root mean square.
     pub fn add(&mut self, mut samples: &mut [Complex32], level: f32) {
-        vectorised!(while !samples.is_empty() {
+        with_vector!(V => while !samples.is_empty() {
             if self.used == LANES {
-                self.draw();
+                self.draw::<V>();
             }
             let count = samples.len().min(LANES - self.used);
             let (now, rest) = std::mem::take(&mut samples).split_at_mut(count);
@@ -50,7 +50,7 @@ impl Noise {
     }
 
     #[inline(always)]
-    fn draw(&mut self) {
+    fn draw<V: Vector>(&mut self) {
         let ([a, b, c, d], mut sizes, mut angles) = (&mut self.state, [0.0; LANES], [0; LANES]);
         for lane in 0..LANES {
             let mut state = [a[lane], b[lane], c[lane], d[lane]];
@@ -60,8 +60,15 @@ impl Noise {
         for size in &mut sizes {
             *size = minus_ln(*size).sqrt();
         }
-        for ((sample, size), angle) in self.drawn.iter_mut().zip(sizes).zip(angles) {
-            *sample = direction(angle) * size;
+        let mut parts = [[0.0; LANES]; 2];
+        for lane in 0..LANES {
+            let sample = direction(angles[lane]) * sizes[lane];
+            (parts[0][lane], parts[1][lane]) = (sample.re, sample.im);
+        }
+        for (first, eight) in (0..).step_by(8).zip(self.drawn.as_chunks_mut::<8>().0) {
+            let [low, high] =
+                V::interleaved([V::of(&parts[0][first..]), V::of(&parts[1][first..])]);
+            *eight = bytemuck::cast([low.store(), high.store()]);
         }
         self.used = 0;
     }

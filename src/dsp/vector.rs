@@ -35,6 +35,17 @@ pub(crate) trait Vector:
         Self::load(f32x8::from_array([b, a, d, c, f, e, h, g]))
     }
 
+    /// Eight samples, from their I and their Q.
+    #[inline(always)]
+    fn interleaved([re, im]: [Self; 2]) -> [Self; 2] {
+        let (re, im) = (re.store().to_array(), im.store().to_array());
+        let pairs: [[f32; 2]; 8] = std::array::from_fn(|n| [re[n], im[n]]);
+        [
+            Self::of(pairs.as_flattened()),
+            Self::of(pairs[4..].as_flattened()),
+        ]
+    }
+
     /// Adds up the four samples of each register. It gives I and Q, with a lane for each register.
     #[inline(always)]
     fn sums(registers: [Self; 8]) -> [Self; 2] {
@@ -175,6 +186,21 @@ pub(crate) mod avx {
         }
 
         #[inline(always)]
+        fn interleaved([re, im]: [Self; 2]) -> [Self; 2] {
+            // SAFETY: likewise.
+            unsafe {
+                let (low, high) = (
+                    _mm256_unpacklo_ps(re.0, im.0),
+                    _mm256_unpackhi_ps(re.0, im.0),
+                );
+                [
+                    Self(_mm256_permute2f128_ps::<0x20>(low, high)),
+                    Self(_mm256_permute2f128_ps::<0x31>(low, high)),
+                ]
+            }
+        }
+
+        #[inline(always)]
         fn fraction_products(a: i16x8, b: i16x8) -> i16x8 {
             // SAFETY: likewise.
             bytemuck::cast(unsafe { _mm_mulhrs_epi16(bytemuck::cast(a), bytemuck::cast(b)) })
@@ -215,10 +241,11 @@ mod tests {
     #[test]
     fn the_current_back_end_shuffles_and_adds_as_the_portable_one() {
         #[inline(always)]
-        fn work<V: Vector>() -> [f32x8; 3] {
+        fn work<V: Vector>() -> [f32x8; 5] {
             let parts: [f32; 64] = std::array::from_fn(|n| (n as f32).sin());
             let [re, im] = V::sums(std::array::from_fn(|n| V::of(&parts[8 * n..])));
-            [re, im, V::of(&parts).swapped() * V::splat(3.0)].map(V::store)
+            let [low, high] = V::interleaved([re, im]);
+            [re, im, low, high, V::of(&parts).swapped() * V::splat(3.0)].map(V::store)
         }
         assert_eq!(with_vector!(V => work::<V>()), work::<f32x8>());
     }

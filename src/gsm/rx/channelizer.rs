@@ -71,7 +71,7 @@ struct Work {
 
 /// Finds the cells in a band, removes DC, and gives each of their carriers on its own.
 pub struct Channelizer {
-    rate: f64,
+    pub(super) rate: f64,
     finder: Finder,
     bank: FilterBank,
     buffer: SampleBuffer,

@@ -18,10 +18,10 @@ pub(crate) struct Paced {
 }
 
 impl Paced {
-    pub fn new(channelizer: Channelizer, rate: f64) -> Self {
+    pub fn new(channelizer: Channelizer) -> Self {
         Self {
+            samples_a_frame: channelizer.rate / FRAME_RATE,
             channelizer,
-            samples_a_frame: rate / FRAME_RATE,
             frames: 0,
             waiting: Vec::new(),
         }

@@ -9,6 +9,9 @@ use crate::gsm::SYMBOL_RATE;
 /// Symbols to either side that the filter reads.
 pub(super) const REACH: f64 = 5.0;
 
+/// Samples that a buffer keeps room for, since fresh pages are slow: one search at the usual rate.
+const LEAST_ROOM: usize = 80_000;
+
 /// The receive filter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Width {
@@ -52,14 +55,11 @@ impl SampleBuffer {
     pub fn trim(&mut self, from: i64) {
         let spent = ((from - self.start).max(0) as usize).min(self.samples.len());
         if 2 * spent > self.samples.len() {
-            // What was once held for a search must not stay with each of many receivers. A new
-            // buffer hands the old one on whole, where shrinking would give its pages back.
-            if self.samples.capacity() > 4 * self.samples.len() {
-                let mut smaller = Vec::with_capacity(2 * self.samples.len());
-                smaller.extend_from_slice(&self.samples[spent..]);
-                self.samples = smaller;
-            } else {
-                self.samples.drain(..spent);
+            let room = (2 * self.samples.len()).max(LEAST_ROOM);
+            self.samples.drain(..spent);
+            // What was once held for a search must not stay with each of many receivers.
+            if self.samples.capacity() > 2 * room {
+                self.samples.shrink_to(room);
             }
             self.start += spent as i64;
         }

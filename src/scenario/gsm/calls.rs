@@ -238,7 +238,7 @@ impl NetworkKeys {
         tables.iter().map(call).collect()
     }
 
-    fn service(&self, table: &CallTable) -> Result<Service> {
+    pub fn service(&self, table: &CallTable) -> Result<Service> {
         table.vk_id()?;
         if table.a5()? == A5::A50 || self.throw_away {
             return Ok(table.service.unwrap_or(Service::Vgcs));

@@ -25,7 +25,6 @@ use crate::keys::{Service, Subscriber};
 use crate::report::RunReport;
 use crate::scenario::job::Job;
 use crate::scenario::outlet::RadioOutlet;
-use crate::scenario::player::Player;
 use crate::scenario::runner::{Runner, announce};
 use crate::scenario::{UsageError, create_folder};
 use crate::stage::Select;
@@ -48,8 +47,7 @@ impl GsmFlowgraph {
         create_folder(out)?;
         let mut capture = Capture::create(&job.output(out.join("frames.pcap"))?)?;
         capture.blank_every_identity();
-        let player =
-            Player::create(live.play.as_deref(), true, job, &live.control)?.map(Player::prompt);
+        let player = live.player(job)?;
         let mut mast: Box<dyn Mast> = match &live.way {
             Way::Trx(address, db) => Box::new(TrxMast::open(*address, *db, &planned)?),
             Way::Radio(settings) => Box::new(RadioMast::open(settings, &planned)?),
@@ -146,16 +144,12 @@ fn live_calls(
     speaker: Option<usize>,
     job: &mut Job,
 ) -> Result<Vec<Call>> {
-    let (asked, area) = (
-        keys.calls(tables, job)?,
-        tables.first().and_then(|t| t.area),
-    );
+    let service = |table: &CallTable| Ok((table.group, keys.service(table)?));
+    let asked = tables.iter().map(service).collect::<Result<Vec<_>>>()?;
+    let area = tables.first().and_then(|table| table.area);
     for group in keys.file.groups() {
-        let is_called = |(call, table): (&Call, &CallTable)| {
-            (table.group, call.id.service) == (group.id.get(), group.service)
-        };
         let fits = tables.len() < 7 && Call::reference(area, group.id).is_some();
-        if fits && !asked.iter().zip(&*tables).any(is_called) {
+        if fits && !asked.contains(&(group.id.get(), group.service)) {
             tables.push(CallTable {
                 group: group.id.get(),
                 service: Some(group.service),

@@ -4,22 +4,21 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::super::journal::{Role, SpeechLog, save_timeline};
+use super::super::journal::{Role, save_timeline};
 use super::super::listener::GsmSink;
 use super::aerial::{Aerial, Carrier};
 use super::handset::{Handset, Talk};
 use super::mobile_radio::RadioAerial;
 use super::mobile_trx::TrxAerial;
 use super::{Live, Way};
-use crate::blocks::Control;
 use crate::blocks::gsm::{decipherer, framer};
+use crate::blocks::{Control, Sink};
 use crate::gsm::mobile::{Mobile, MobileOutput, Profile, Sim};
-use crate::gsm::{Band, Direction, Follower, Multiplexer};
+use crate::gsm::{Band, Direction, Follower, Item, Message, Multiplexer};
 use crate::keys::{Card, KeyFile};
 use crate::report::{RunReport, Summary, count};
 use crate::scenario::UsageError;
 use crate::scenario::job::Job;
-use crate::scenario::player::Player;
 use crate::scenario::runner::{Runner, announce};
 use crate::scenario::station::Place;
 use crate::stage::Select;
@@ -51,8 +50,7 @@ impl LiveMobile {
             Some(_) => announce("It only listens: talking takes --transmit."),
             None => {}
         }
-        let player =
-            Player::create(live.play.as_deref(), true, job, &live.control)?.map(Player::prompt);
+        let player = live.player(job)?;
         let listener = GsmSink::create(&live.out, job)?.of_live_mobile(player);
         let mut aerial: Box<dyn Aerial> = match &live.way {
             Way::Trx(address, _) => Box::new(TrxAerial::open(*address, carrier, live.transmit)?),
@@ -70,7 +68,7 @@ impl LiveMobile {
         let journal = graph.sink(&heard, live.journal("mobile", Role::Mobile(0.0)))?;
         let listener = graph.sink(&heard, listener)?;
         let messages = graph.stage(&output, Select::new(MobileOutput::uplink))?;
-        let spoken = graph.sink(&messages, SpeechLog::default())?;
+        let spoken = graph.sink(&messages, SpeechCount(0))?;
         if live.transmit {
             let frames = framer(graph, &messages, Multiplexer::on([arfcn].into_iter(), None))?;
             aerial.send(&mut runner, &frames)?;
@@ -90,7 +88,7 @@ impl LiveMobile {
         let mut outcome = runner.run()?;
         // The summary has these too.
         (outcome.report.notes).retain(|note| !note.starts_with("mobile: "));
-        let spoken = outcome.finished.take(spoken)?.spoken.len() as u64;
+        let spoken = outcome.finished.take(spoken)?.0;
         let note = (spoken > 0).then(|| format!("Sent {}.", count(spoken, "speech frame")));
         outcome.report.notes.extend(note);
         outcome.report.timeline = outcome.finished.take(journal)?.finish()?;
@@ -108,6 +106,20 @@ impl LiveMobile {
             Some((arfcn, carrier))
         });
         found.ok_or_else(|| UsageError::because("that is no carrier of GSM; give --arfcn"))
+    }
+}
+
+/// Counts the speech frames that a mobile sends.
+struct SpeechCount(u64);
+
+impl Sink for SpeechCount {
+    type In = Item<Message>;
+    const NAME: &'static str = "speech sent";
+
+    fn write(&mut self, input: &[Item<Message>]) -> Result<()> {
+        let speech = input.iter().filter_map(|item| item.data()?.speech());
+        self.0 += speech.count() as u64;
+        Ok(())
     }
 }
 

@@ -8,11 +8,12 @@ use num_complex::Complex32;
 use super::super::station::need;
 use super::aerial::{Aerial, Carrier, Hearing};
 use super::duplex;
+use crate::blocks::gsm::prompt_demodulator;
 use crate::blocks::{Port, Sink};
 use crate::dsp::Mixer;
-use crate::gsm::rx::{FIRST_BIT, Paced, UPLINK_LAG};
-use crate::gsm::{Channelizer, Equaliser, FRAME_SYMBOLS, Item, Marker, Modulator, SYMBOL_RATE};
-use crate::gsm::{SoftBurst, Synchroniser, TdmaFrame, Timing};
+use crate::gsm::rx::{FIRST_BIT, UPLINK_LAG};
+use crate::gsm::{Channelizer, FRAME_SYMBOLS, Item, Marker, Modulator, SYMBOL_RATE};
+use crate::gsm::{SoftBurst, TdmaFrame, Timing};
 use crate::io::radio::{DuplexSettings, Receiver, TimedTransmitter};
 use crate::scenario::UsageError;
 use crate::scenario::inlet::{Inlet, RadioInlet};
@@ -57,12 +58,9 @@ impl Aerial for RadioAerial {
     fn hear(&mut self, runner: &mut Runner) -> Result<Hearing> {
         let receiver = self.receiver.take().context("the radio is in use")?;
         let (incoming, reading) = RadioInlet::of(receiver).connect(runner)?;
-        let (graph, rate) = (&mut runner.graph, incoming.rate);
-        let channelizer = Channelizer::new(rate).map_err(UsageError::because)?;
-        let synchroniser = Synchroniser::new(&channelizer).timed(true);
-        let carriers = graph.stage(&incoming.samples, Paced::new(channelizer, rate))?;
-        let frames = graph.stage(&carriers, synchroniser)?;
-        let bursts = graph.stage(&frames, Equaliser::default())?;
+        let graph = &mut runner.graph;
+        let channelizer = Channelizer::new(incoming.rate).map_err(UsageError::because)?;
+        let bursts = prompt_demodulator(graph, &incoming.samples, channelizer)?;
 
         // Other cells in the band are not the one that it was told to use.
         let (lock, nominal_hz, mut own) = (self.lock.clone(), incoming.offset_hz, None);

@@ -28,6 +28,8 @@ use crate::io::radio::DuplexSettings;
 use crate::io::trx::Address;
 use crate::report::Moment;
 use crate::scenario::UsageError;
+use crate::scenario::job::Job;
+use crate::scenario::player::Player;
 
 /// The sleep of a source that has nothing yet: less than half a frame.
 const NAP: Duration = Duration::from_millis(2);
@@ -63,6 +65,11 @@ impl Live {
             Some(seconds @ 0.1..) => Ok((seconds * FRAME_RATE) as i64),
             Some(_) => Err(UsageError::because("--seconds is 0.1 or more")),
         }
+    }
+
+    fn player<K: Copy + PartialEq>(&self, job: &Job) -> Result<Option<Player<K>>> {
+        let player = Player::create(self.play.as_deref(), true, job, &self.control)?;
+        Ok(player.map(Player::prompt))
     }
 
     fn journal(&self, who: &str, role: super::journal::Role) -> Journal {

@@ -5,14 +5,12 @@ use num_complex::Complex32;
 
 use super::super::journal::SpeechLog;
 use super::tables::Course;
-use crate::blocks::gsm::{decipherer, framer};
+use crate::blocks::gsm::{decipherer, framer, prompt_demodulator};
 use crate::dsp::{Antenna, ChannelModel, Signal};
 use crate::gsm::Modulator;
 use crate::gsm::mobile::{Mobile, MobileOutput};
 use crate::gsm::network::{Network, Schedule, Site, UplinkRouter};
-use crate::gsm::rx::{
-    Channelizer, Equaliser, Paced, Place, Synchroniser, UPLINK_LAG, UplinkSynchroniser,
-};
+use crate::gsm::rx::{Channelizer, Equaliser, Place, UPLINK_LAG, UplinkSynchroniser};
 use crate::gsm::tx::{Multiplexer, UplinkModulator};
 use crate::gsm::{
     CARRIER_SPACING, CellId, Direction, Item, Message, SYMBOL_RATE, Time, carriers_between,
@@ -115,10 +113,7 @@ impl SimulatedAir {
         mobile: Mobile,
     ) -> Result<(Messages, Port<MobileOutput>)> {
         let channelizer = Channelizer::new(self.downlink.rate).map_err(UsageError::because)?;
-        let synchroniser = Synchroniser::new(&channelizer).timed(true);
-        let carriers = graph.stage(samples, Paced::new(channelizer, self.downlink.rate))?;
-        let frames = graph.stage(&carriers, synchroniser)?;
-        let bursts = graph.stage(&frames, Equaliser::default())?;
+        let bursts = prompt_demodulator(graph, samples, channelizer)?;
         let output = graph.stage(&bursts, mobile)?;
         let bursts = graph.stage(&output, Select::new(MobileOutput::downlink))?;
         Ok((decipherer(graph, &bursts)?, output))
