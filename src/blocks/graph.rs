@@ -123,7 +123,8 @@ impl Graph {
         Ok(Port(place, PhantomData))
     }
 
-    /// Passes a stream through a stage that has too little to do for a core of its own.
+    /// Passes a stream through a stage that gains less from a core of its own than it costs to move
+    /// its input there.
     pub(crate) fn light_stage<S>(&mut self, input: &Port<S::In>, stage: S) -> Result<Port<S::Out>>
     where
         S: Stage<Out: Send + Sync>,

@@ -83,13 +83,13 @@ pub(crate) fn demodulator_with(
     let synchroniser = Synchroniser::new(&channelizer);
     let carriers = graph.stage(samples, channelizer)?;
     let frames = match uplink {
-        None => graph.light_stage(&carriers, synchroniser)?,
+        None => graph.stage(&carriers, synchroniser)?,
         Some(uplink) => {
             let frames = graph.stage(&carriers, synchroniser.timed(false))?;
             graph.stage(&frames, uplink)?
         }
     };
-    graph.stage(&frames, Equaliser::default())
+    graph.light_stage(&frames, Equaliser::default())
 }
 
 /// Adds channelize, synchronise and equalise for a mobile, which must have each frame at once.

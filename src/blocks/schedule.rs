@@ -18,7 +18,7 @@ pub(crate) enum Load {
     Writing,
     /// It computes enough to be worth a core.
     Heavy,
-    /// It computes less than handing its items to another core would cost.
+    /// It gains less from a core of its own than it costs to move its input there.
     Light,
 }
 

@@ -42,6 +42,20 @@ impl Block {
     }
 }
 
+/// One block of a channel, within the margins that the inverse FFT also gave.
+#[derive(Clone, Debug)]
+pub(crate) struct Chunk(Recycled<f32x8>);
+
+impl Chunk {
+    pub fn samples(&self) -> &[Complex32] {
+        &cast_slice(&self.0)[NARROW / MARGIN..][..CHUNK]
+    }
+
+    pub fn samples_mut(&mut self) -> &mut [Complex32] {
+        &mut cast_slice_mut(&mut self.0)[NARROW / MARGIN..][..CHUNK]
+    }
+}
+
 impl FilterBank {
     /// Channels come at `channel_rate` or up to 12 % less. They are flat to a third of that rate.
     pub fn new(rate: f64, channel_rate: f64) -> Self {
@@ -87,7 +101,7 @@ impl FilterBank {
 
     pub fn block(&self) -> Block {
         let forward = self.forward.get_immutable_scratch_len();
-        let scratch = forward.max(self.inverse.get_inplace_scratch_len() + NARROW);
+        let scratch = forward.max(self.inverse.get_inplace_scratch_len());
         let [spectrum, scratch] =
             [self.length(), scratch].map(|len| vec![f32x8::ZERO; len.div_ceil(4)]);
         Block { spectrum, scratch }
@@ -128,12 +142,16 @@ impl FilterBank {
     }
 
     /// The channel around a bin, with a phase that runs on from the block before.
-    pub fn extract(&self, block: &mut Block, number: u64, bin: i64) -> Recycled<Complex32> {
-        static SPARES: Spares<Complex32> = Spares::new();
+    pub fn extract(&self, block: &mut Block, number: u64, bin: i64) -> Chunk {
+        static SPARES: Spares<f32x8> = Spares::new();
         let start_in_margins = (number % MARGIN as u64) as i64 * (MARGIN as i64 - 2) - 1;
         let turn = phasor(-((bin * start_in_margins) as f64) / MARGIN as f64) * self.gain;
         let spectrum = cast_slice(&block.spectrum);
-        let (narrow, scratch) = cast_slice_mut(&mut block.scratch).split_at_mut(NARROW);
+        let mut chunk = SPARES.take(NARROW / 4);
+        let (narrow, scratch) = (
+            cast_slice_mut(&mut chunk),
+            cast_slice_mut(&mut block.scratch),
+        );
         let (above, below) = narrow.split_at_mut(NARROW / 2);
         for (half, offset) in [(below, 0), (above, NARROW / 2)] {
             let mut done = 0;
@@ -145,9 +163,7 @@ impl FilterBank {
             }
         }
         self.inverse.process_with_scratch(narrow, scratch);
-        let mut chunk = SPARES.take(CHUNK);
-        chunk.copy_from_slice(&narrow[NARROW / MARGIN..][..CHUNK]);
-        chunk
+        Chunk(chunk)
     }
 }
 
@@ -186,7 +202,7 @@ mod tests {
                     .collect();
                 bank.transform(&input, &mut work);
                 let output = bank.extract(&mut work, block as u64, bin);
-                for (n, got) in output.iter().enumerate() {
+                for (n, got) in output.samples().iter().enumerate() {
                     let wanted = phasor(60e3 * (block * CHUNK + n) as f64 / bank.channel_rate());
                     assert!((got - wanted).norm() < 2e-3, "{rate} {block} {n}");
                 }

@@ -23,7 +23,7 @@ pub use channel::{Channel, ChannelError, ChannelModel, Signal};
 pub(crate) use dc::DcBlocker;
 pub(crate) use excerpt::Excerpt;
 pub use fading::Fading;
-pub(crate) use filter_bank::{Block, CHUNK, FilterBank};
+pub(crate) use filter_bank::{Block, CHUNK, Chunk, FilterBank};
 pub(crate) use interpolator::Interpolator;
 pub use mixer::Mixer;
 pub(crate) use notch::Notch;

@@ -7,7 +7,7 @@ use super::clues::Clues;
 use super::finder::{self, Finder, Sighting};
 use super::images::{is_image, off_grid};
 use super::slicer::SampleBuffer;
-use crate::dsp::{self, Block, CHUNK, FilterBank, Recycled, Waterfall};
+use crate::dsp::{self, Block, CHUNK, Chunk, FilterBank, Waterfall};
 use crate::gsm::rate::{RateError, check_rate};
 use crate::gsm::{Clue, Event, Item, SYMBOL_RATE};
 use crate::parallel;
@@ -43,7 +43,7 @@ pub(super) enum Piece {
     Chunk {
         carrier: Carrier,
         start: i64,
-        samples: Recycled<Complex32>,
+        samples: Chunk,
         /// The power at the channel's lower edge, in its middle and at its upper edge.
         powers: [f32; 3],
     },
@@ -297,7 +297,8 @@ impl Channelizer {
         (bin, beacon): (i64, bool),
     ) -> Item<Baseband> {
         let swapped = self.beacons.iter().any(|beacon| beacon.swapped);
-        let mut samples = self.bank.extract(block, number, bin);
+        let mut chunk = self.bank.extract(block, number, bin);
+        let samples = chunk.samples_mut();
         if swapped {
             samples
                 .iter_mut()
@@ -307,7 +308,7 @@ impl Channelizer {
         let mut powers =
             [-edge, 0, edge].map(|by| self.bank.power(block.spectrum(), bin + by, 12e3));
         // Later stages square and sum these, and must never meet an infinity.
-        if !(0.0..1e20).contains(&dsp::energy(&samples)) {
+        if !(0.0..1e20).contains(&dsp::energy(samples)) {
             samples.fill(Complex32::ZERO);
             powers = [0.0; 3];
         }
@@ -318,7 +319,7 @@ impl Channelizer {
                 beacon,
             },
             start: number as i64 * CHUNK as i64,
-            samples,
+            samples: chunk,
             powers,
         }))
     }

@@ -9,8 +9,8 @@ use crate::gsm::SYMBOL_RATE;
 /// Symbols to either side that the filter reads.
 pub(super) const REACH: f64 = 5.0;
 
-/// Samples that a buffer keeps room for, since fresh pages are slow: one search at the usual rate.
-const LEAST_ROOM: usize = 80_000;
+/// Samples that a buffer keeps room for, since fresh pages are slow.
+const LEAST_ROOM: usize = 40_000;
 
 /// The receive filter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -282,7 +282,7 @@ impl Stage for Synchroniser {
                     samples,
                     powers,
                 })) => {
-                    self.append(*carrier, *start, samples, *powers);
+                    self.append(*carrier, *start, samples.samples(), *powers);
                 }
                 Item::Data(Baseband(Piece::Round)) => self.advance(false, output),
                 Item::Data(Baseband(Piece::End(end))) => self.end = *end,

@@ -195,10 +195,8 @@ pub(super) fn cancel(
 
         // The echoes beyond the trellis's memory are gone with the expected symbols.
         let weighed = whitener.weigh(&residue, 0..SPAN);
-        let mut errors = kernels::matched(&weighed, &taps);
-        for (k, change) in kernels::matched(&weighed, &slope).into_iter().enumerate() {
-            errors[k] += change * moment(k);
-        }
+        let mut errors = [Real::ZERO; SYMBOLS];
+        kernels::matched(&weighed, &taps, Some(&slope), &mut errors);
         let overlaps = overlaps(&whitener, &taps, &slope);
         let ratios = trellis.correct(&errors, &symbols, &overlaps, known);
         passes += 1;

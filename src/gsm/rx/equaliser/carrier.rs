@@ -1,12 +1,13 @@
 //! Equalises the frames of one carrier, with as many passes as their bursts need.
 
+use bytemuck::Zeroable;
 use num_complex::Complex32;
 
 use super::cancellation::cancel;
 use super::estimation::{Change, Refit, TrainingFit};
 use super::frame::{FrameSamples, LEAD, MAIN, OWN, OWN_COUNT, Samples, Symbols, moment};
 use super::frequency::{Frequency, far_turn};
-use super::lanes::{Complex, Real, energy, is_set, mask, splat};
+use super::lanes::{Real, energy, is_set, mask, splat};
 use super::prior::Prior;
 use super::training::{self, Kind, Recogniser};
 use super::trellis::{Trellis, expectation, in_doubt};
@@ -27,8 +28,10 @@ const CLEAN: f32 = 8.0;
 /// The signal over what cancellation leaves, from which a burst likely is one, and surely.
 const LIKELY: f32 = 0.5;
 const CLEAR: f32 = 2.0;
-/// Of frames that need no second look, one in this many teaches the prior.
+/// Of frames that need no second look, one in this many teaches the prior. After `CALM` of them in
+/// a row, a second's worth, a third as many do.
 const LEARN_EVERY: u32 = 7;
+const CALM: u32 = 216;
 /// Bursts whose symbols are kept to look at.
 const MOST_SHOWN: usize = 24;
 
@@ -43,14 +46,26 @@ pub(super) struct CarrierEqualiser {
     training: Box<[TrainingFit; 2]>,
     trellis: Trellis,
     frames: u32,
+    /// Frames since one needed a second look.
+    calm: u32,
+    room: Option<Box<Room>>,
     shown: Thinned<Vec<Complex32>>,
+}
+
+/// What each frame overwrites: 20 kB, which are neither cleared nor moved.
+#[derive(Clone, Debug, Zeroable)]
+struct Room {
+    samples: Samples,
+    known: Symbols,
+    /// Log-likelihood ratios.
+    ratios: Symbols,
 }
 
 /// The bursts of a frame, at unit power.
 struct Bursts<'a> {
     samples: &'a Samples,
     kinds: [Kind; 8],
-    known: Symbols,
+    known: &'a Symbols,
     /// The lanes that hold a burst, and those that may hold one under an interferer.
     found: Real,
     suspected: Real,
@@ -59,17 +74,10 @@ struct Bursts<'a> {
 }
 
 struct Equalised {
-    /// Log-likelihood ratios.
-    ratios: Symbols,
     signal: Real,
     noise: Real,
     /// The lanes that did hold a burst.
     found: Real,
-}
-
-/// Log-likelihood ratios, from `scores` that are those times `scale`.
-fn ratios(scores: &Symbols, scale: Real) -> Symbols {
-    kernels::scaled(scores, Real::ONE / scale)
 }
 
 /// The channel that some expected symbols give, and what it leaves over.
@@ -102,6 +110,8 @@ impl CarrierEqualiser {
             training: Box::new([TrainingFit::EMPTY; 2]),
             trellis: Trellis::default(),
             frames: 0,
+            calm: 0,
+            room: None,
             shown: Thinned::new(MOST_SHOWN),
         }
     }
@@ -117,19 +127,26 @@ impl CarrierEqualiser {
         let power = energy(&frame.samples()[OWN]) / OWN_COUNT;
         let present = power.simd_gt(splat(1e-20));
         let gain = present & (Real::ONE / power.sqrt());
-        let mut samples: Samples = [Complex::ZERO; _];
-        self.frequency.correct(frame.samples(), gain, &mut samples);
-        let (mut kinds, suspected) = self.recogniser.recognise(frame, &samples, (present, power));
+        let mut room = self.room.take().unwrap_or_else(|| Box::new(Room::zeroed()));
+        let Room {
+            samples,
+            known,
+            ratios,
+        } = &mut *room;
+        self.frequency.correct(frame, gain, samples);
+        let (mut kinds, suspected) = self.recogniser.recognise(frame, samples, (present, power));
         let equalised = (kinds != [Kind::Idle; 8]).then(|| {
-            self.passes(&Bursts {
-                samples: &samples,
-                known: training::known_symbols(&kinds),
+            training::set_known(&kinds, known);
+            let bursts = Bursts {
+                samples,
+                known,
                 kinds,
                 found: mask(|lane| kinds[lane] != Kind::Idle) & !suspected,
                 suspected,
                 power: power.fast_max(splat(1e-20)),
                 uplink: frame.carrier > UPLINK / 2,
-            })
+            };
+            self.passes(&bursts, ratios)
         });
         if let Some(&Equalised { found, .. }) = equalised.as_ref() {
             kinds = std::array::from_fn(|lane| {
@@ -144,13 +161,11 @@ impl CarrierEqualiser {
         let normal = kinds
             .iter()
             .rposition(|kind| matches!(kind, Kind::Normal(_)));
-        if let Some((lane, Equalised { ratios, noise, .. })) = normal.zip(equalised.as_ref()) {
+        if let Some((lane, Equalised { noise, .. })) = normal.zip(equalised.as_ref()) {
             let model = (&self.prior, *noise);
-            (self.shown).offer(|| constellation::points(&samples, ratios, model, lane));
+            (self.shown).offer(|| constellation::points(samples, ratios, model, lane));
         }
-        let soft = equalised
-            .as_ref()
-            .map(|equalised| quantise(&equalised.ratios));
+        let soft = equalised.as_ref().map(|_| quantise(ratios));
         for (lane, kind) in kinds.into_iter().enumerate() {
             let content = match (kind, &soft) {
                 (Kind::Synchronisation, Some(soft)) => {
@@ -177,13 +192,15 @@ impl CarrierEqualiser {
                 delay: frame.delays[lane],
             });
         }
+        self.room = Some(room);
     }
 
-    fn passes(&mut self, bursts: &Bursts) -> Equalised {
+    /// `scores` end as log-likelihood ratios. Until then they are those times the noise.
+    fn passes(&mut self, bursts: &Bursts, scores: &mut Symbols) -> Equalised {
         let &Bursts {
             samples,
             kinds,
-            ref known,
+            known,
             found,
             suspected,
             ..
@@ -195,17 +212,23 @@ impl CarrierEqualiser {
         let noise = prior.noise.simd_eq(Real::ZERO).select(splat(0.2), expected);
         let training = &mut self.training[usize::from(kinds[0] == Kind::Synchronisation)];
         let first = training.estimate(samples, (kinds, known), prior, noise);
-        let mut scores = self.trellis.detect(samples, &first, known, found, 0.5);
+        self.trellis
+            .detect(samples, &first, known, (found, 0.5), scores);
 
         // With the eye wide open nothing can be gained, and the prior learns enough from some.
         let signal = energy(&first.taps);
         self.frames = self.frames.wrapping_add(1);
-        let closed =
-            in_doubt(&scores, signal * 1.8) | prior.is_young() | signal.simd_lt(splat(0.7));
-        if !self.frames.is_multiple_of(LEARN_EVERY) && (found & closed | suspected).none() {
-            let ratios = ratios(&scores, noise.fast_min(splat(0.1)));
+        let closed = in_doubt(scores, signal * 1.8) | prior.is_young() | signal.simd_lt(splat(0.7));
+        let is_open = (found & closed | suspected).none();
+        self.calm = if is_open {
+            self.calm.saturating_add(1)
+        } else {
+            0
+        };
+        let every = LEARN_EVERY * if self.calm > CALM { 3 } else { 1 };
+        if is_open && !self.frames.is_multiple_of(every) {
+            kernels::scale(scores, Real::ONE / noise.fast_min(splat(0.1)));
             return Equalised {
-                ratios,
                 signal,
                 noise,
                 found,
@@ -220,30 +243,30 @@ impl CarrierEqualiser {
         let (mut fit, mut change) = refit(bursts, &symbols, prior, noise);
         let mut noise = fit.estimate.noise;
         let mut share = interference::share(&change, &fit.estimate.taps, prior.noise_share);
-        let doubtful = found & in_doubt(&scores, noise * SURE);
+        let doubtful = found & in_doubt(scores, noise * SURE);
         for pass in 0..MOST_PASSES {
-            if (found & in_doubt(&scores, noise * SURE)).none() {
+            if (found & in_doubt(scores, noise * SURE)).none() {
                 break;
             }
             if pass > 0 {
-                let symbols = ratios(&scores, noise).map(expectation);
+                let factor = Real::ONE / noise;
+                let symbols = scores.map(|score| expectation(score * factor));
                 (fit, change) = refit(bursts, &symbols, prior, noise);
             }
             noise = steadied(fit.estimate.noise, expected);
             fit.estimate.noise = noise;
-            scores = self
-                .trellis
-                .detect(samples, &fit.estimate, known, found, 0.02);
+            (self.trellis).detect(samples, &fit.estimate, known, (found, 0.02), scores);
         }
 
-        let (mut ratios, mut quality) = (ratios(&scores, noise), Real::ZERO);
+        kernels::scale(scores, Real::ONE / noise);
+        let mut quality = Real::ZERO;
         // An interferer that the passes have taken for the signal leaves no doubt, but much noise.
         let plain = energy(&fit.estimate.taps) / noise;
-        let doubtful = doubtful & (in_doubt(&ratios, splat(SURE)) | plain.simd_lt(splat(CLEAN)));
+        let doubtful = doubtful & (in_doubt(scores, splat(SURE)) | plain.simd_lt(splat(CLEAN)));
         let interfered = share.simd_gt(Real::ZERO) & (doubtful | suspected);
         if interfered.any() {
             let warm = found & plain.simd_gt(splat(WARM));
-            let start = (warm, &fit.estimate, &ratios.map(expectation));
+            let start = (warm, &fit.estimate, &scores.map(expectation));
             let cancelled = cancel(
                 &mut self.trellis,
                 (samples, known),
@@ -255,10 +278,10 @@ impl CarrierEqualiser {
             // A channel that changes too fast spoils only the ends, and has no interferer to cancel.
             let in_vain = found & is_worst_at_the_ends(&change.residue) & quality.simd_lt(plain);
             let better = interfered & !in_vain;
-            for (ratio, new) in ratios.iter_mut().zip(cancelled.ratios) {
+            for (ratio, new) in scores.iter_mut().zip(cancelled.ratios) {
                 *ratio = better.select(new, *ratio);
             }
-            (fit, change) = refit(bursts, &ratios.map(expectation), prior, noise);
+            (fit, change) = refit(bursts, &scores.map(expectation), prior, noise);
             share = interference::share(&change, &fit.estimate.taps, prior.noise_share);
         }
         self.interference = found.select(share, self.interference);
@@ -276,7 +299,6 @@ impl CarrierEqualiser {
         self.prior
             .learn(telling, &fit.unshrunk, noise * bursts.power);
         Equalised {
-            ratios,
             signal,
             noise,
             found: found | quality.simd_gt(splat(LIKELY)),

@@ -3,16 +3,14 @@
 //! Symbol k is 1 - 2d of bit k - `LEAD`. Sample n is the sum over the taps l of h(l) times symbol
 //! n - l, plus noise. The strongest path lies near tap `MAIN`.
 
+use std::f32::consts::TAU;
 use std::ops::Range;
 
-use num_complex::Complex32;
-
 use super::lanes::{Complex, Real, energy};
-use crate::dsp::vector::{Vector, with_vector};
 use crate::dsp::{Recycled, Spares};
 use crate::gsm::burst::BURST_BITS;
-use crate::gsm::rx::slicer::{self, BurstSlicer, SampleBuffer, Width};
-use crate::gsm::{CellId, SoftBurst, Time};
+use crate::gsm::rx::slicer::{BurstSlicer, SampleBuffer, Width};
+use crate::gsm::{CellId, SYMBOL_RATE, SoftBurst, Time};
 
 /// Taps of the channel: 15 µs before the main path and 26 µs after it.
 pub(super) const TAPS: usize = 12;
@@ -21,7 +19,6 @@ pub(super) const MAIN: usize = 4;
 pub(super) const LEAD: usize = 3;
 pub(super) const SYMBOLS: usize = BURST_BITS + 2 * LEAD;
 pub(super) const SPAN: usize = SYMBOLS + TAPS;
-const _: () = assert!(SPAN.is_multiple_of(2));
 /// The samples that depend on the burst's own bits alone.
 pub(super) const OWN: Range<usize> = LEAD + TAPS - 1..LEAD + BURST_BITS;
 pub(super) const OWN_COUNT: f32 = (OWN.end - OWN.start) as f32;
@@ -56,6 +53,8 @@ pub struct FrameSamples {
     /// Which timeslots lie inside the recording.
     pub(super) inside: [bool; 8],
     pub(super) width: Width,
+    /// Radians by which the samples still turn from one to the next, with GMSK's own quarter turn.
+    pub(super) turn: f32,
     /// None until it is cut.
     samples: Option<Recycled<Complex>>,
     /// Symbols by which each burst of an uplink came late.
@@ -73,10 +72,15 @@ impl FrameSamples {
             time,
             inside: [false; 8],
             width: Width::Narrow,
+            turn: 0.0,
             samples: None,
             delays: [0.0; 8],
             access: Vec::new(),
         }
+    }
+
+    pub(super) fn carrier_key(&self) -> (CellId, i16) {
+        (self.cell, self.carrier)
     }
 
     pub(super) fn samples(&self) -> &Samples {
@@ -121,17 +125,6 @@ impl FrameSamples {
         let samples = self.samples.insert(SPARES.take(SPAN));
         let symbols: &mut [[Real; 2]] = bytemuck::cast_slice_mut(samples);
         slicer.read_side_by_side(buffer, firsts, symbols);
-        // Two symbols at a time, since each turn waits for the one before.
-        let mut turns = slicer::derotation(hz).skip(1);
-        let [one, two] = [(); 2].map(|()| turns.next().unwrap_or_default());
-        let mut turns = [Complex32::ONE, one];
-        with_vector!(V => for pair in symbols.as_chunks_mut::<2>().0 {
-            for ([re, im], turn) in pair.iter_mut().zip(&mut turns) {
-                let (i, q) = (V::load(*re), V::load(*im));
-                let (cos, sin) = (V::splat(turn.re), V::splat(turn.im));
-                (*re, *im) = ((i * cos - q * sin).store(), (i * sin + q * cos).store());
-                *turn *= two;
-            }
-        });
+        self.turn = (0.25 + hz / SYMBOL_RATE) as f32 * TAU;
     }
 }

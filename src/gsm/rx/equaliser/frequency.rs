@@ -2,7 +2,7 @@
 //!
 //! The FCCH comes too seldom for a train that passes a mast, and an uplink has none.
 
-use super::frame::{MAIN, SYMBOLS, Samples, Symbols, TAPS, Taps, moment};
+use super::frame::{FrameSamples, MAIN, SYMBOLS, Samples, Symbols, TAPS, Taps, moment};
 use super::kernels;
 use super::lanes::{Complex, Real, splat};
 use crate::dsp::vector::{Vector, with_vector};
@@ -46,16 +46,14 @@ pub(super) struct Frequency {
 }
 
 impl Frequency {
-    /// Writes the samples times `gain`, without the error, to `turned`.
-    pub fn correct(&self, samples: &Samples, gain: Real, turned: &mut Samples) {
-        if self.turn.abs().simd_lt(splat(HARMLESS)).all() {
-            let pairs = turned.iter_mut().zip(samples);
-            return with_vector!(V => for (turned, sample) in pairs {
-                turned.re = (V::load(sample.re) * V::load(gain)).store();
-                turned.im = (V::load(sample.im) * V::load(gain)).store();
-            });
-        }
-        let step = Complex::cis(-self.turn / (BURST_BITS / 2) as f32);
+    /// Writes a frame's samples times `gain` to `turned`, without their own turn and the error.
+    pub fn correct(&self, frame: &FrameSamples, gain: Real, turned: &mut Samples) {
+        let (samples, is_harmless) = (
+            frame.samples(),
+            self.turn.abs().simd_lt(splat(HARMLESS)).all(),
+        );
+        let error = if is_harmless { Real::ZERO } else { self.turn };
+        let step = Complex::cis(-error / (BURST_BITS / 2) as f32 - frame.turn);
         with_vector!(V => {
             let (step_cos, step_sin) = (V::load(step.re), V::load(step.im));
             let (mut cos, mut sin) = (V::load(gain), V::splat(0.0));

@@ -1,6 +1,6 @@
 //! The sums of products that the equaliser spends its time in.
 
-use super::frame::{SYMBOLS, Samples, Symbols, TAPS, Taps};
+use super::frame::{Samples, Symbols, TAPS, Taps, moment};
 use super::lanes::{Complex, Real};
 use crate::dsp::vector::{Vector, with_vector};
 
@@ -22,22 +22,42 @@ fn in_registers<V: Vector>(taps: &Taps, part: usize) -> [V; TAPS] {
 }
 
 /// The filter matched to `taps`: for each symbol, the real part of its echoes, combined.
-pub(super) fn matched(samples: &Samples, taps: &Taps) -> Symbols {
-    let mut sums = [Real::ZERO; SYMBOLS];
+///
+/// With a `slope`, the channel changes by that from the burst's middle to its end.
+pub(super) fn matched(samples: &Samples, taps: &Taps, slope: Option<&Taps>, sums: &mut Symbols) {
     with_vector!(V => {
         // I and then Q, so that the taps fit the registers.
-        for part in 0..2 {
-            let taps = in_registers::<V>(taps, part);
-            for (sum, window) in sums.iter_mut().zip(parts(samples).windows(TAPS)) {
-                let mut own = V::load(window[0][part]) * taps[0];
-                for tap in 1..TAPS {
-                    own += V::load(window[tap][part]) * taps[tap];
-                }
-                *sum = (V::load(*sum) + own).store();
+        filter::<V>(samples, taps, 0, sums, #[inline(always)] |_, _, new| new);
+        filter::<V>(samples, taps, 1, sums, #[inline(always)] |_, old, new| old + new);
+        if let Some(slope) = slope {
+            for part in 0..2 {
+                filter::<V>(samples, slope, part, sums, #[inline(always)] |k, old, new| old + new * V::load(moment(k)));
             }
         }
     });
-    sums
+}
+
+/// Filters the samples' I or Q. `join` makes each of `sums` from its place, itself and the output.
+#[inline(always)]
+fn filter<V: Vector>(
+    samples: &Samples,
+    taps: &Taps,
+    part: usize,
+    sums: &mut Symbols,
+    join: impl Fn(usize, V, V) -> V,
+) {
+    let taps = in_registers::<V>(taps, part);
+    for (k, (sum, window)) in sums
+        .iter_mut()
+        .zip(parts(samples).windows(TAPS))
+        .enumerate()
+    {
+        let mut output = V::load(window[0][part]) * taps[0];
+        for tap in 1..TAPS {
+            output += V::load(window[tap][part]) * taps[tap];
+        }
+        *sum = join(k, V::load(*sum), output).store();
+    }
 }
 
 /// For each of `N` lags, the sum of the weights times the samples that lie so much further on.
@@ -144,13 +164,11 @@ pub(super) fn lag_products(symbols: &[Real]) -> [Real; TAPS] {
     products
 }
 
-/// Each of `values` times `factor`.
-pub(super) fn scaled<const N: usize>(values: &[Real; N], factor: Real) -> [Real; N] {
-    let mut products = [Real::ZERO; N];
-    with_vector!(V => for (product, &value) in products.iter_mut().zip(values) {
-        *product = (V::load(value) * V::load(factor)).store();
+/// Multiplies each of `values` by `factor`.
+pub(super) fn scale(values: &mut [Real], factor: Real) {
+    with_vector!(V => for value in values {
+        *value = (V::load(*value) * V::load(factor)).store();
     });
-    products
 }
 
 /// For each window of `TAPS` known symbols, up to `N`, the noise's share of all that is not known

@@ -20,7 +20,8 @@ mod training;
 mod trellis;
 mod whitening;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
+use std::vec::IntoIter;
 
 use self::carrier::CarrierEqualiser;
 pub use self::frame::FrameSamples;
@@ -49,6 +50,34 @@ impl Equaliser {
     pub fn new() -> Self {
         Self::default()
     }
+
+    fn carrier(&mut self, frame: &FrameSamples) -> &mut CarrierEqualiser {
+        (self.carriers.entry(frame.carrier_key()))
+            .or_insert_with(|| CarrierEqualiser::new(frame.bsic))
+    }
+
+    /// Spreads the carriers over the cores, and gives each one's bursts, frame by frame.
+    fn equalise_apart(
+        &mut self,
+        input: &[Item<FrameSamples>],
+    ) -> BTreeMap<(CellId, i16), IntoIter<Vec<SoftBurst>>> {
+        let mut frames: BTreeMap<_, Vec<&FrameSamples>> = BTreeMap::new();
+        for frame in input.iter().filter_map(Item::data) {
+            self.carrier(frame);
+            frames.entry(frame.carrier_key()).or_default().push(frame);
+        }
+        let jobs = (self.carriers.iter_mut())
+            .filter_map(|(key, carrier)| Some((*key, carrier, frames.get(key)?)));
+        let done = parallel::map(true, jobs, |(key, carrier, frames)| {
+            let equalise = |frame: &&FrameSamples| {
+                let mut bursts = Vec::with_capacity(8);
+                carrier.equalise(frame, |burst| bursts.push(burst));
+                bursts
+            };
+            (key, Vec::from_iter(frames.iter().map(equalise)).into_iter())
+        });
+        done.into_iter().collect()
+    }
 }
 
 impl Stage for Equaliser {
@@ -57,42 +86,23 @@ impl Stage for Equaliser {
     const NAME: &'static str = "equalise";
 
     fn process(&mut self, input: &[Self::In], output: &mut Vec<Self::Out>) {
-        let mut frames: BTreeMap<_, Vec<&FrameSamples>> = BTreeMap::new();
+        let carriers = |item: &Self::In| item.data().map(FrameSamples::carrier_key);
+        let mut keys = input.iter().filter_map(carriers);
+        let first = keys.next();
+        let mut done = match keys.all(|key| Some(key) == first) {
+            true => BTreeMap::new(),
+            false => self.equalise_apart(input),
+        };
         for item in input {
-            if let Item::Data(frame) = item {
-                let key = (frame.cell, frame.carrier);
-                self.carriers
-                    .entry(key)
-                    .or_insert_with(|| CarrierEqualiser::new(frame.bsic));
-                frames.entry(key).or_default().push(frame);
-            }
-        }
-        let jobs = self
-            .carriers
-            .iter_mut()
-            .filter_map(|(key, carrier)| Some((*key, carrier, frames.get(key)?)));
-        let done = parallel::map(frames.len() > 1, jobs, |(key, carrier, frames)| {
-            let mut bursts = VecDeque::with_capacity(8 * frames.len());
-            for (number, frame) in frames.iter().enumerate() {
-                carrier.equalise(frame, |burst| bursts.push_back((number, burst)));
-            }
-            (key, (0, bursts))
-        });
-        let mut done: BTreeMap<_, _> = done.into_iter().collect();
-        for item in input {
-            match item {
-                Item::Data(frame) => {
-                    output.extend(frame.access.iter().copied().map(Item::Data));
-                    if let Some((next, bursts)) = done.get_mut(&(frame.cell, frame.carrier)) {
-                        let count = bursts
-                            .iter()
-                            .take_while(|(number, _)| number == next)
-                            .count();
-                        output.extend(bursts.drain(..count).map(|(_, burst)| Item::Data(burst)));
-                        *next += 1;
-                    }
-                }
-                _ => output.extend(item.forward()),
+            let Item::Data(frame) = item else {
+                output.extend(item.forward());
+                continue;
+            };
+            output.extend(frame.access.iter().copied().map(Item::Data));
+            let give = |burst| output.push(Item::Data(burst));
+            match done.get_mut(&frame.carrier_key()) {
+                Some(frames) => frames.next().into_iter().flatten().for_each(give),
+                None => self.carrier(frame).equalise(frame, give),
             }
         }
     }

@@ -1,6 +1,6 @@
 //! Tells what kind of burst each timeslot holds, and so which of its symbols are known.
 
-use super::frame::{FrameSamples, LEAD, MAIN, SYMBOLS, Samples, Symbols};
+use super::frame::{FrameSamples, LEAD, MAIN, Samples, Symbols};
 use super::kernels::correlate;
 use super::lanes::{Complex, Real, is_set, mask, splat};
 use crate::gsm::burst::{
@@ -88,7 +88,6 @@ impl Recogniser {
         if open.none() {
             return (kinds, Real::ZERO);
         }
-        let dummy = fit(samples, TAIL, &DUMMY[TAIL..TRAINING_AT.start]);
         let fit_of = |code: usize| fit(samples, TRAINING_AT.start, &TRAINING[code]);
         let current = |code: usize| self.codes.contains(&(code as u8));
         let mut fits: [Real; 8] = std::array::from_fn(|code| {
@@ -103,9 +102,13 @@ impl Recogniser {
                 fits[usize::from(codes[lane])].as_array()[lane]
             }))
         };
-        let plain = chosen(&fits, self.codes)
-            .fast_max(dummy)
-            .simd_gt(splat(0.75));
+        let plain = chosen(&fits, self.codes).simd_gt(splat(0.75));
+        // No dummy burst fits a training sequence so well.
+        let dummy = match (open & !plain).any() {
+            true => fit(samples, TAIL, &DUMMY[TAIL..TRAINING_AT.start]),
+            false => Real::ZERO,
+        };
+        let plain = plain | dummy.simd_gt(splat(0.75));
         if (open & !plain).any() {
             (0..8)
                 .filter(|&code| !current(code))
@@ -153,9 +156,9 @@ impl Recogniser {
     }
 }
 
-/// The tail and training symbols of each lane, and zero for those that are unknown.
-pub(super) fn known_symbols(kinds: &[Kind; 8]) -> Symbols {
-    let mut symbols = [Real::ZERO; SYMBOLS];
+/// Makes `symbols` the tail and training symbols of each lane, and zero for those that are unknown.
+pub(super) fn set_known(kinds: &[Kind; 8], symbols: &mut Symbols) {
+    symbols.fill(Real::ZERO);
     symbols[LEAD..][..TAIL].fill(Real::ONE);
     symbols[LEAD + BURST_BITS - TAIL..][..TAIL].fill(Real::ONE);
     for (number, &kind) in kinds.iter().enumerate() {
@@ -170,5 +173,4 @@ pub(super) fn known_symbols(kinds: &[Kind; 8]) -> Symbols {
             *symbol |= lanes & splat(1.0 - 2.0 * f32::from(bit));
         }
     }
-    symbols
 }

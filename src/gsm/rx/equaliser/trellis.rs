@@ -50,9 +50,10 @@ pub(super) fn in_doubt(scores: &Symbols, least: Real) -> Real {
     (-nearest).simd_lt(least * least)
 }
 
-struct Problem {
-    /// The matched filter's output, pushed far to one side for a known symbol.
-    evidence: Symbols,
+struct Problem<'a> {
+    /// The matched filter's output, pushed far to one side for a known symbol. The log-likelihood
+    /// ratios then take its place.
+    evidence: &'a mut Symbols,
     /// The overlaps, as a polynomial in a symbol's moment.
     overlaps: [[Real; TAPS]; 3],
 }
@@ -64,7 +65,7 @@ pub(super) struct Trellis {
 }
 
 impl Trellis {
-    /// For each symbol, its log-likelihood ratio times the noise. Only `wanted` lanes matter.
+    /// Makes `scores` each symbol's log-likelihood ratio times the noise. Only `wanted` lanes matter.
     ///
     /// Overlaps beyond the trellis's memory act as noise; it is the shortest at which they add no
     /// more than the share `slack` to the real one.
@@ -73,21 +74,18 @@ impl Trellis {
         samples: &Samples,
         estimate: &Estimate,
         known: &Symbols,
-        wanted: Real,
-        slack: f32,
-    ) -> Symbols {
+        (wanted, slack): (Real, f32),
+        scores: &mut Symbols,
+    ) {
         let taps = &estimate.taps;
-        let mut problem = Problem {
-            evidence: matched(samples, taps),
-            overlaps: [overlap(taps, taps), [Real::ZERO; TAPS], [Real::ZERO; TAPS]],
+        matched(samples, taps, estimate.slope.as_ref(), scores);
+        let problem = Problem {
+            evidence: scores,
+            overlaps: match &estimate.slope {
+                Some(slope) => changing_overlaps(taps, slope),
+                None => [overlap(taps, taps), [Real::ZERO; TAPS], [Real::ZERO; TAPS]],
+            },
         };
-        if let Some(slope) = &estimate.slope {
-            let changes = matched(samples, slope);
-            with_vector!(V => for (k, evidence) in problem.evidence.iter_mut().enumerate() {
-                *evidence = (V::load(*evidence) + V::load(changes[k]) * V::load(moment(k))).store();
-            });
-            problem.overlaps = changing_overlaps(taps, slope);
-        }
         let [still, changing, _] = problem.overlaps;
         let trust = [LEAD, LEAD + BURST_BITS - TAIL].map(|tail| problem.trust(tail));
         let push = still[0] * 8.0;
@@ -100,19 +98,19 @@ impl Trellis {
                 .map(|lag| still[lag] * still[lag] + changing[lag] * changing[lag] * 0.3);
             (wanted & total(beyond).simd_gt(bearable)).none()
         };
-        let mut ratios = if suffices(2) && estimate.slope.is_none() {
+        if suffices(2) && estimate.slope.is_none() {
             let forward = self.room::<4>();
-            with_vector!(V => solve(&problem.evidence, #[inline(always)] |_, lag| V::load(still[lag]), forward))
+            with_vector!(V => solve(problem.evidence, #[inline(always)] |_, lag| V::load(still[lag]), forward))
         } else if suffices(2) {
-            self.run::<4>(&problem)
+            self.run::<4>(problem)
         } else if suffices(4) {
-            self.run::<16>(&problem)
+            self.run::<16>(problem)
         } else if suffices(5) {
-            self.run::<32>(&problem)
+            self.run::<32>(problem)
         } else {
-            self.run::<{ 1 << MOST_MEMORY }>(&problem)
-        };
-        let (before, after) = ratios.split_at_mut(SYMBOLS / 2);
+            self.run::<{ 1 << MOST_MEMORY }>(problem)
+        }
+        let (before, after) = scores.split_at_mut(SYMBOLS / 2);
         for (outer, trust) in [&mut before[..OUTER], &mut after[SYMBOLS / 2 - OUTER..]]
             .into_iter()
             .zip(trust)
@@ -120,7 +118,6 @@ impl Trellis {
         {
             outer.iter_mut().for_each(|ratio| *ratio *= trust);
         }
-        ratios
     }
 
     /// Log-likelihood ratios, from the matched filter's output for what the `expected` symbols
@@ -144,8 +141,9 @@ impl Trellis {
                 }
                 evidence[k] = sum.store();
             }
-            solve(&evidence, #[inline(always)] |k, lag| V::load(overlaps[k][lag]), forward)
-        })
+            solve(&mut evidence, #[inline(always)] |k, lag| V::load(overlaps[k][lag]), forward)
+        });
+        evidence
     }
 
     fn room<const STATES: usize>(&mut self) -> &mut [[Real; STATES]] {
@@ -156,10 +154,10 @@ impl Trellis {
         self.forward[..length].as_chunks_mut().0
     }
 
-    fn run<const STATES: usize>(&mut self, problem: &Problem) -> Symbols {
+    fn run<const STATES: usize>(&mut self, problem: Problem) {
         let (forward, [still, changing, bending]) = (self.room::<STATES>(), &problem.overlaps);
         with_vector!(V => solve(
-            &problem.evidence,
+            problem.evidence,
             #[inline(always)]
             |k, lag| {
                 let now = V::load(moment(k));
@@ -170,7 +168,7 @@ impl Trellis {
     }
 }
 
-impl Problem {
+impl Problem<'_> {
     /// Near zero if the tail bits from symbol `first` come out inverted, and else one. The channel
     /// has then passed through zero on the way there, and the bits beyond are sure and wrong.
     fn trust(&self, first: usize) -> Real {
@@ -181,13 +179,15 @@ impl Problem {
     }
 }
 
+/// Turns the evidence into log-likelihood ratios.
+///
 /// A state holds the last symbols, the newest lowest, with a 1 for a symbol of -1.
 #[inline(always)]
 fn solve<V: Vector, const STATES: usize>(
-    evidence: &Symbols,
+    evidence: &mut Symbols,
     overlap: impl Fn(usize, usize) -> V,
     forward: &mut [[Real; STATES]],
-) -> Symbols {
+) {
     let zeros = [V::load(Real::ZERO); STATES];
     let (half, mut gains) = (STATES / 2, zeros);
     let forward = &mut forward[..SYMBOLS + 1];
@@ -210,7 +210,6 @@ fn solve<V: Vector, const STATES: usize>(
             *held = V::load(metric);
         }
     }
-    let mut ratios = [Real::ZERO; SYMBOLS];
     let (mut later, mut earlier) = (&mut { zeros }, &mut { zeros });
     for k in (0..SYMBOLS).rev() {
         set_gains(k, evidence, &overlap, &mut gains);
@@ -223,13 +222,12 @@ fn solve<V: Vector, const STATES: usize>(
             earlier[low + half] = (plus + gains[low + half]).larger(minus - gains[low + half]);
         }
         let lead = best[0] - best[1];
-        ratios[k] = (lead + lead).store();
+        evidence[k] = (lead + lead).store();
         match is_small {
             true => *later = *earlier,
             false => std::mem::swap(&mut later, &mut earlier),
         }
     }
-    ratios
 }
 
 /// What a symbol of +1 at `k` adds to the path from each state. A -1 takes as much away.
