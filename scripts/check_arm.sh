@@ -2,21 +2,23 @@
 # Builds for 64-bit ARM on an x86-64 Debian, and runs tests under qemu-user. As root, it installs what
 # it needs. An emulator shows that results are right, and says nothing of speed.
 #
-#   check_arm.sh [ciphers] [decoders]      (default: both)
+#   check_arm.sh [ciphers] [decoders] [crate] [call]      (default: the first three)
 #
 # ciphers   the ciphers' tests on `portable` and `neon`, optimised, without the feature `pipeline`
-# decoders  builds the whole library, unoptimised, and runs the tests of the decoders and the equaliser
+# decoders  the tests of the decoders, the equaliser and their vector code, unoptimised
+# crate     `cargo check` of the library and the command
+# call      makes a release build, and runs `group_call` with it
 set -eu
 cd "$(dirname "$0")/.."
 target=aarch64-unknown-linux-gnu
 export CARGO_TARGET_DIR="${ARM_TARGET_DIR:-$PWD/target/arm}"
 toolchain="${ARM_TOOLCHAIN:-$CARGO_TARGET_DIR/toolchain}"
 
-[ $# -gt 0 ] || set -- ciphers decoders
+[ $# -gt 0 ] || set -- ciphers decoders crate
 for part; do
     case $part in
-    ciphers | decoders) ;;
-    *) echo "usage: $0 [ciphers] [decoders]" >&2 && exit 2 ;;
+    ciphers | decoders | crate | call) ;;
+    *) echo "usage: $0 [ciphers] [decoders] [crate] [call]" >&2 && exit 2 ;;
     esac
 done
 
@@ -41,18 +43,26 @@ export CARGO_INCREMENTAL=0
 export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc
 export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER="qemu-aarch64 -L /usr/aarch64-linux-gnu"
 
-# Runs `cargo test` with this crate at an optimisation level, and its dependencies at none.
-test_at() {
-    level=$1
-    shift
-    cargo test --locked --target $target --config "profile.dev.opt-level=$level" \
+# Runs a cargo command with this crate at an optimisation level, and its dependencies at none.
+at_level() {
+    level=$1 command=$2
+    shift 2
+    cargo "$command" --locked --target $target --config "profile.dev.opt-level=$level" \
         --config 'profile.dev.package."*".opt-level=0' "$@"
 }
 
 for part; do
     echo "== $(date +%T) $part on $target"
     case $part in
-    ciphers) test_at 2 --no-default-features --lib --test cipher ;;
-    decoders) test_at 0 --lib -- gsm::channel:: gsm::rx::equaliser:: lte::sidelink::coding:: ;;
+    ciphers) at_level 2 test --no-default-features --lib --test cipher ;;
+    decoders)
+        at_level 0 test --lib -- gsm::channel:: gsm::rx::equaliser:: lte::sidelink::coding:: \
+            speech::fr:: dsp::vector:: dsp::interpolator::
+        ;;
+    crate) at_level 0 check ;;
+    call)
+        cargo run --locked --release --target $target -- \
+            run flowgraphs/group_call.toml --seed 1 --out "$CARGO_TARGET_DIR/call"
+        ;;
     esac
 done

@@ -88,6 +88,12 @@ impl FrameSamples {
         samples.unwrap_or(&[Complex::ZERO; SPAN])
     }
 
+    /// The samples, all of which must be written.
+    pub(super) fn room(&mut self) -> &mut [Complex] {
+        static SPARES: Spares<Complex> = Spares::new();
+        self.samples.insert(SPARES.take(SPAN))
+    }
+
     pub(in crate::gsm::rx) fn has_bursts(&self) -> bool {
         self.inside.contains(&true)
     }
@@ -121,9 +127,7 @@ impl FrameSamples {
         self.width = slicer.width;
         self.inside = positions.map(|position| position.is_some());
         let firsts = positions.map(|position| Some(position? - (LEAD + MAIN) as f64));
-        static SPARES: Spares<Complex> = Spares::new();
-        let samples = self.samples.insert(SPARES.take(SPAN));
-        let symbols: &mut [[Real; 2]] = bytemuck::cast_slice_mut(samples);
+        let symbols: &mut [[Real; 2]] = bytemuck::cast_slice_mut(self.room());
         slicer.read_side_by_side(buffer, firsts, symbols);
         self.turn = (0.25 + hz / SYMBOL_RATE) as f32 * TAU;
     }

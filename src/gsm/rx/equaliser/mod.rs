@@ -16,6 +16,8 @@ mod interference;
 mod kernels;
 mod lanes;
 mod prior;
+#[cfg(test)]
+mod tests;
 mod training;
 mod trellis;
 mod whitening;
