@@ -13,6 +13,8 @@ use futuresdr::runtime::buffer::PortCore;
 use futuresdr::runtime::dev::prelude::*;
 use futuresdr::runtime::{BlockId, Error, PortId};
 
+use crate::dsp::Spares;
+
 /// How far a reader may fall behind, in portions.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Pace {
@@ -40,7 +42,7 @@ pub(super) fn portion<T>() -> usize {
 /// What a block gave in one call, less what its reader has taken.
 #[derive(Clone)]
 pub(super) struct Batch {
-    /// A `Vec` of the stream's items.
+    /// The [`Items`] of the stream's type.
     items: Arc<dyn Any + Send + Sync>,
     left: Range<usize>,
     portion: usize,
@@ -49,7 +51,7 @@ pub(super) struct Batch {
 impl Batch {
     /// Takes the next items: a portion, or `most` if that is less.
     pub fn take<T: 'static>(&mut self, most: usize) -> &[T] {
-        let items: &Vec<T> = self.items.downcast_ref().expect("ports are typed");
+        let Items::<T>(items, _) = self.items.downcast_ref().expect("ports are typed");
         let taken = &items[self.left.start..][..self.left.len().min(self.portion).min(most)];
         self.left.start += taken.len();
         taken
@@ -60,38 +62,38 @@ impl Batch {
     }
 }
 
-/// Makes batches, and uses their memory again once every reader has dropped them.
-pub(super) struct Pool<T> {
-    made: Vec<Arc<Vec<T>>>,
-    /// The length of the last batch, which the next is likely to have.
-    length: usize,
+/// Items, and the spares that their memory goes back to once every reader has dropped them.
+struct Items<T>(Vec<T>, Arc<Spares<T>>);
+
+impl<T> Drop for Items<T> {
+    fn drop(&mut self) {
+        // An item that owns something may own a key, which goes with its last reader.
+        if std::mem::needs_drop::<T>() {
+            self.0.clear();
+            self.0.shrink_to(portion::<T>());
+        }
+        self.1.give_back(std::mem::take(&mut self.0));
+    }
 }
+
+/// Makes batches.
+pub(super) struct Pool<T>(Arc<Spares<T>>);
 
 impl<T: Send + Sync + 'static> Pool<T> {
     pub fn new() -> Self {
-        Self {
-            made: Vec::new(),
-            length: 0,
-        }
+        Self(Arc::new(Spares::new()))
     }
 
     /// A vector to fill. It may still hold an earlier batch.
-    pub fn take(&mut self) -> Vec<T> {
-        let free = (self.made.iter()).rposition(|old| Arc::strong_count(old) == 1);
-        (free.and_then(|place| Arc::into_inner(self.made.remove(place))))
-            .unwrap_or_else(|| Vec::with_capacity(self.length + self.length / 4))
+    pub fn take(&self) -> Vec<T> {
+        self.0.lend()
     }
 
     /// The batch of some of `items`, unless those are none.
-    pub fn batch(&mut self, items: Vec<T>, left: Range<usize>) -> Option<Batch> {
-        self.length = left.len();
-        let items = Arc::new(items);
-        // An item that owns something may own a key, which goes with its last reader.
-        if !std::mem::needs_drop::<T>() {
-            self.made.push(items.clone());
-        }
+    pub fn batch(&self, items: Vec<T>, left: Range<usize>) -> Option<Batch> {
+        let items = Items(items, self.0.clone());
         (!left.is_empty()).then(|| Batch {
-            items,
+            items: Arc::new(items),
             left,
             portion: portion::<T>(),
         })

@@ -108,10 +108,7 @@ kernel! {
     Thread
 }
 
-fn give<T: Send + Sync + 'static>(
-    pool: &mut Pool<T>,
-    fill: impl FnOnce(&mut Vec<T>),
-) -> Option<Batch> {
+fn give<T: Send + Sync + 'static>(pool: &Pool<T>, fill: impl FnOnce(&mut Vec<T>)) -> Option<Batch> {
     let mut items = pool.take();
     items.clear();
     fill(&mut items);
@@ -124,11 +121,11 @@ pub(super) struct StageWork<S: Stage>(pub S, pub Pool<S::Out>);
 impl<S: Stage<Out: Send + Sync>> Work for StageWork<S> {
     fn take(&mut self, _: usize, batch: &mut Batch) -> Option<Batch> {
         let input = batch.take(self.0.batch().max(1));
-        give(&mut self.1, |items| self.0.process(input, items))
+        give(&self.1, |items| self.0.process(input, items))
     }
 
     fn drain(&mut self) -> (Option<Batch>, Poll<()>) {
-        let last = give(&mut self.1, |items| self.0.finish(items));
+        let last = give(&self.1, |items| self.0.finish(items));
         (last, Poll::Ready(()))
     }
 }
@@ -138,7 +135,7 @@ pub(super) struct MergeWork<M: Merger>(pub M, pub Pool<M::Out>);
 impl<M: Merger<Out: Send + Sync>> Work for MergeWork<M> {
     fn take(&mut self, number: usize, batch: &mut Batch) -> Option<Batch> {
         let input = batch.take(usize::MAX);
-        give(&mut self.1, |items| self.0.process(number, input, items))
+        give(&self.1, |items| self.0.process(number, input, items))
     }
 
     fn drain(&mut self) -> (Option<Batch>, Poll<()>) {

@@ -42,28 +42,29 @@ pub(crate) fn phasor(turns: f64) -> Complex32 {
 
 /// The sum of the samples' powers.
 pub(crate) fn energy(samples: &[Complex32]) -> f32 {
-    scaled_energy(samples, 1.0)
-}
-
-/// The energy of the samples times `gain`.
-fn scaled_energy(samples: &[Complex32], gain: f32) -> f32 {
     let (groups, rest) = bytemuck::cast_slice::<_, f32>(samples).as_chunks::<32>();
     let (eights, rest) = rest.as_chunks::<8>();
     let sum = with_vector!(V => {
         let mut sums = [V::splat(0.0); 4];
         for group in groups {
-            for (part, sum) in sums.iter_mut().enumerate() {
-                let scaled = V::of(&group[8 * part..]) * V::splat(gain);
-                *sum += scaled * scaled;
+            for (sum, eight) in sums.iter_mut().zip(group.as_chunks::<8>().0) {
+                *sum += V::of(eight) * V::of(eight);
             }
         }
         for eight in eights {
-            let scaled = V::of(eight) * V::splat(gain);
-            sums[0] += scaled * scaled;
+            sums[0] += V::of(eight) * V::of(eight);
         }
         (sums[0] + sums[1] + (sums[2] + sums[3])).store()
     });
-    sum.reduce_add() + rest.iter().map(|x| (x * gain).powi(2)).sum::<f32>()
+    sum.reduce_add() + rest.iter().map(|x| x * x).sum::<f32>()
+}
+
+/// The energy of the samples times `gain`, though their own may be out of range.
+fn scaled_energy(samples: &[Complex32], gain: f32) -> f32 {
+    match (1e-7..1e6).contains(&gain) {
+        true => energy(samples) * gain * gain,
+        false => samples.iter().map(|x| (x * gain).norm_sqr()).sum(),
+    }
 }
 
 /// The sum of the samples.

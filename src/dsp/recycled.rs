@@ -1,4 +1,4 @@
-//! Buffers that one core fills and another drops, which the allocator is slow at.
+//! Buffers that the allocator is slow at: large ones, and those that one core fills and another drops.
 
 use std::ops::{Deref, DerefMut};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -24,9 +24,21 @@ impl<T> Spares<T> {
     where
         T: Default,
     {
-        let mut items = self.lock().pop().unwrap_or_default();
+        let mut items = self.lend();
         items.resize_with(len, T::default);
         Recycled(items, self)
+    }
+
+    /// A buffer as it was left, to [`give_back`](Self::give_back).
+    pub fn lend(&self) -> Vec<T> {
+        self.lock().pop().unwrap_or_default()
+    }
+
+    pub fn give_back(&self, items: Vec<T>) {
+        let mut spares = self.lock();
+        if spares.len() < MOST {
+            spares.push(items);
+        }
     }
 
     fn lock(&self) -> MutexGuard<'_, Vec<Vec<T>>> {
@@ -36,10 +48,7 @@ impl<T> Spares<T> {
 
 impl<T> Drop for Recycled<T> {
     fn drop(&mut self) {
-        let mut spares = self.1.lock();
-        if spares.len() < MOST {
-            spares.push(std::mem::take(&mut self.0));
-        }
+        self.1.give_back(std::mem::take(&mut self.0));
     }
 }
 

@@ -56,6 +56,9 @@ impl Carriers {
 
     /// The carrier in a frame.
     pub fn arfcn(&self, frame: FrameNumber) -> u16 {
+        if let [only] = self.arfcns[..] {
+            return only;
+        }
         let n = self.arfcns.len() as u32;
         let s = if self.hsn == 0 {
             frame.get()

@@ -186,6 +186,7 @@ impl Channelizer {
             self.dc = search.dc * self.bank.length() as f32;
             self.eager_until = Some(self.next_search + self.symbols_within(EAGER));
         }
+        drop(search);
         self.next_search += finder::STEP;
         if self.eager_until == Some(f64::INFINITY) {
             let oldest = self

@@ -8,7 +8,7 @@ use rustfft::{Fft, FftPlanner};
 
 use super::equaliser::SchReader;
 use super::slicer::{self, BurstSlicer, SampleBuffer, Width};
-use crate::dsp::{self, Mixer, Notch};
+use crate::dsp::{self, Mixer, Notch, Recycled, Spares};
 use crate::gsm::burst::{SCH_TRAINING, SCH_TRAINING_AT};
 use crate::gsm::channel::sch::{self, Sch};
 use crate::gsm::{CARRIER_SPACING, FRAME_SYMBOLS, SYMBOL_RATE, Time};
@@ -109,6 +109,14 @@ pub(super) struct Search<'a> {
     pub is_silent: bool,
 }
 
+static WINDOWS: Spares<Complex32> = Spares::new();
+
+impl Drop for Search<'_> {
+    fn drop(&mut self) {
+        WINDOWS.give_back(std::mem::take(&mut self.buffer.samples));
+    }
+}
+
 impl Finder {
     pub fn new(rate: f64) -> Self {
         let length = dsp::smooth_length((128.0 * rate / SYMBOL_RATE).round() as usize);
@@ -135,10 +143,12 @@ impl Finder {
         let level = typical_level(samples);
         let gain = 1.0 / level;
         let tame = |part: f32| (part * gain).clamp(-GLITCH, GLITCH);
-        let mut samples: Vec<_> = samples
-            .iter()
-            .map(|x| Complex32::new(tame(x.re), tame(x.im)))
-            .collect();
+        let (raw, mut samples) = (samples, WINDOWS.lend());
+        samples.resize(raw.len(), Complex32::ZERO);
+        let parts = bytemuck::cast_slice_mut::<_, f32>(&mut samples).iter_mut();
+        vectorised!(for (tamed, &part) in parts.zip(bytemuck::cast_slice(raw)) {
+            *tamed = tame(part);
+        });
         let dc = dsp::sum(&samples) / samples.len().max(1) as f32;
         samples.iter_mut().for_each(|sample| *sample -= dc);
         let is_silent = samples.windows(2).all(|pair| pair[0] == pair[1]);
@@ -206,10 +216,11 @@ impl Search<'_> {
     }
 
     /// The power in each bin, column after column. They overlap by half.
-    pub fn spectrogram(&self) -> Vec<f32> {
+    pub fn spectrogram(&self) -> Recycled<f32> {
+        static SPARES: Spares<f32> = Spares::new();
         let (Finder { fft, taper, .. }, length) = (self.finder, self.column_length());
         let windows = (self.buffer.samples).windows(length).step_by(length / 2);
-        let mut powers = vec![0.0; windows.len() * length];
+        let mut powers = SPARES.take(windows.len() * length);
         let parts = (0..).step_by(32).zip(powers.chunks_mut(32 * length));
         crate::parallel::map(length > 1024, parts, |(first, columns)| {
             let mut bins = vec![Complex32::ZERO; length];

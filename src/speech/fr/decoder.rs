@@ -56,12 +56,14 @@ impl Decoder {
                 .long_term
                 .extend(&predicted, &rpe::decode(&subframe.pulses));
         }
-        // De-emphasis, upscaling and truncation to 13 bits.
-        self.short_term
-            .synthesise(&parameters.lar, &mut s, |sample| {
-                self.msr = sample.saturating_add(mult_r(self.msr, 28180));
-                self.msr.saturating_add(self.msr) & !7
-            });
-        s
+        let mut msr = self.msr;
+        let de_emphasise = |sample: i16| {
+            msr = sample.saturating_add(mult_r(msr, 28180));
+            msr
+        };
+        (self.short_term).synthesise(&parameters.lar, &mut s, de_emphasise);
+        self.msr = msr;
+        // Upscaling, and truncation to 13 bits.
+        s.map(|sample| sample.saturating_add(sample) & !7)
     }
 }

@@ -78,18 +78,18 @@ impl HeldFrame {
             .find(|burst| (burst.carrier, burst.timeslot) == (carrier, timeslot))
     }
 
-    /// The link's burst in this frame: zeros if none was found, none if the link has none here.
-    pub fn burst(&self, Route { link, beacon }: &Route) -> Option<Burst<Soft>> {
+    /// The link's bits in this frame: zeros if none was found, none if the link has none here.
+    pub fn bits(&self, Route { link, beacon }: &Route) -> Option<&[Soft; PAYLOAD_BITS]> {
         link.locate(self.time)
             .filter(|_| self.inside[usize::from(link.timeslot)])?;
         let carrier = carriers_between(*beacon, link.carriers.arfcn(self.time.frame_number()))
             + UPLINK * i16::from(link.direction == Direction::Uplink);
         let found = self.find(carrier, link.timeslot);
-        Some(Burst::new(
-            link,
-            self.time,
-            found.map_or([0; PAYLOAD_BITS], |burst| burst.bits),
-        ))
+        Some(found.map_or(&[0; PAYLOAD_BITS], |burst| &burst.bits))
+    }
+
+    pub fn burst(&self, route: &Route) -> Option<Burst<Soft>> {
+        Some(Burst::new(&route.link, self.time, *self.bits(route)?))
     }
 }
 

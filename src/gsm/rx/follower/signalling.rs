@@ -1,7 +1,7 @@
 //! Decodes signalling where it is needed to steer the receiver. Speech is left to the stages
 //! further down.
 
-use super::history::{History, Route};
+use super::history::{HeldFrame, History, Route};
 use crate::gsm::channel::L2Frame;
 use crate::gsm::channel::interleaving::flag_place;
 use crate::gsm::{CodedBlock, Decoder, Deinterleaver, Item, LogicalChannel};
@@ -59,20 +59,17 @@ impl SignallingReader {
             _ => link.channel_type.interleaving(channel),
         };
         let time = (number == interleaving.last).then(|| interleaving.first_frame(last))?;
-        let bursts = || {
-            let frames = interleaving.frames(time).enumerate();
-            frames.filter_map(|(number, time)| Some((number, history.at(time)?.burst(route)?)))
-        };
+        let frames = || interleaving.frames(time).map(|time| history.at(time));
         // The stealing flags are in clear, so speech costs no more than this look at them.
-        let flags = bursts().map(|(half, burst)| i32::from(burst.bits[flag_place(half)]));
+        let flag = |(half, frame): (usize, Option<&HeldFrame>)| {
+            Some(i32::from(frame?.bits(route)?[flag_place(half)]))
+        };
         let wanted = match channel {
-            LogicalChannel::Traffic => flags.sum::<i32>() < 0,
+            LogicalChannel::Traffic => frames().enumerate().filter_map(flag).sum::<i32>() < 0,
             _ => all,
         };
-        let ciphered: Vec<_> = wanted
-            .then(bursts)?
-            .map(|(_, burst)| Item::Data(burst))
-            .collect();
+        let bursts = wanted.then(frames)?.filter_map(|frame| frame?.burst(route));
+        let ciphered = Vec::from_iter(bursts.map(Item::Data));
         let mut plain = Vec::new();
         self.keystream.process(&ciphered, &mut plain);
         let blocks = plain
