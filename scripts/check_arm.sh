@@ -7,7 +7,7 @@
 # ciphers   the ciphers' tests on `portable` and `neon`, optimised, without the feature `pipeline`
 # decoders  the tests of the decoders, the equaliser and their vector code, unoptimised
 # crate     `cargo check` of the library and the command
-# call      makes a release build, and runs `group_call` with it
+# call      runs the flowgraph `group_call`
 set -eu
 cd "$(dirname "$0")/.."
 target=aarch64-unknown-linux-gnu
@@ -60,9 +60,6 @@ for part; do
             speech::fr:: dsp::vector:: dsp::interpolator::
         ;;
     crate) at_level 0 check ;;
-    call)
-        cargo run --locked --release --target $target -- \
-            run flowgraphs/group_call.toml --seed 1 --out "$CARGO_TARGET_DIR/call"
-        ;;
+    call) at_level 1 run -- run flowgraphs/group_call.toml --seed 1 --out "$CARGO_TARGET_DIR/call" ;;
     esac
 done

@@ -20,10 +20,10 @@ from statistics import median
 from cipher_rows import bench, raw
 from measuring import Figure, Setup, require
 from peers import GROUPWAVE, ROOT, run
-from pipeline_rows import long, receivers, rx, sidelink, thousand, tx, wide
+from pipeline_rows import long, receivers, rx, sidelink, tx, wide
 
 USUAL = [bench, raw, rx, receivers, sidelink]
-ROWS = {row.__name__: row for row in [*USUAL, tx, long, wide, thousand]}
+ROWS = {row.__name__: row for row in [*USUAL, tx, long, wide]}
 BACKENDS = ["portable", "neon", "avx2", "avx512"]
 
 

@@ -126,10 +126,9 @@ def rx(setup: Setup) -> Run:
     return once
 
 
-def many(setup: Setup, count: int) -> Run:
-    text = (ROOT / "flowgraphs" / "many_receivers.toml").read_text()
-    file, out = setup.folder / f"many-{count}.toml", setup.folder / f"many-{count}"
-    file.write_text(text.replace("copies = 100", f"copies = {count}"))
+def receivers(setup: Setup) -> Run:
+    """the flowgraph `many_receivers`, beside gr-gsm"""
+    file, out, count = ROOT / "flowgraphs" / "many_receivers.toml", setup.folder / "many", 100
     recording = reference(setup)
 
     def once() -> list[Figure]:
@@ -152,16 +151,6 @@ def many(setup: Setup, count: int) -> Run:
         return figures
 
     return once
-
-
-def receivers(setup: Setup) -> Run:
-    """the flowgraph `many_receivers`, beside gr-gsm"""
-    return many(setup, 100)
-
-
-def thousand(setup: Setup) -> Run:
-    """the same with 1,000 receivers"""
-    return many(setup, 1000)
 
 
 def sidelink(setup: Setup) -> Run:

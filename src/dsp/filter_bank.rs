@@ -8,8 +8,9 @@ use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 use wide::f32x8;
 
+use super::sums::scaled_energy;
 use super::vector::{Vector, with_vector};
-use super::{Recycled, Spares, phasor, scaled_energy, smooth_length};
+use super::{Recycled, Spares, phasor, smooth_length};
 
 /// The length of a channel's inverse FFT.
 const NARROW: usize = 768;
