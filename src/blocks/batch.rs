@@ -210,11 +210,11 @@ impl Reader {
         }
         let left = queue.portions();
         drop((queue, batch));
-        let writer = self
-            .writer
-            .iter()
-            .filter(|(_, pace)| left + pace.wake <= pace.most);
-        writer.for_each(|(writer, _)| writer.notify());
+        if let Some((writer, pace)) = &self.writer
+            && left + pace.wake <= pace.most
+        {
+            writer.notify();
+        }
         Some(result)
     }
 }

@@ -29,7 +29,7 @@ const MOST_SLIP: f64 = 0.02;
 /// Samples that are filtered together.
 const RUN: usize = 32;
 /// Radians by which a ray may turn in a run, for the response to be held over it. That leaves an
-/// error 54 dB below the signal, and saves a third of the time.
+/// error 54 dB below the signal, and saves a quarter of the arithmetic.
 const MOST_HELD_TURN: f64 = 0.01;
 
 /// For each fraction, the filter that reads that far past its sample number `REACH - 1`.

@@ -92,6 +92,14 @@ pub(crate) fn payload<B: Copy, const N: usize>(burst: &[B; BURST_BITS]) -> [B; N
     payload
 }
 
+/// The bits of an octet, the highest first.
+#[inline]
+pub(crate) fn spread(octet: u8) -> [u8; 8] {
+    // The product holds the octet eight times, each a bit further along.
+    let copies = u64::from(octet).wrapping_mul(0x8040_2010_0804_0201);
+    ((copies >> 7) & 0x0101_0101_0101_0101).to_le_bytes()
+}
+
 mod sealed {
     #[allow(unnameable_types, reason = "it keeps `Bit` to these two types")]
     pub trait Sealed {}

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 
 use zeroize::Zeroize;
 
-use super::burst::Bit;
+use super::burst::{self, Bit};
 use super::{Burst, Ciphering, Direction, Event, Item, LinkId, Marker, Time};
 use crate::cipher::{A5, A5Cipher, HYPERFRAME, Keystream};
 use crate::stage::Stage;
@@ -90,11 +90,7 @@ impl<B: Bit> XorKeystream<B> {
 
 /// Adds 114 bits of keystream to a burst. The stealing flags stay clear (clause C.1.2).
 fn add<B: Bit>(keystream: &[u8; 15], bits: &mut [B]) {
-    let spread = keystream.map(|octet| {
-        // The product holds the octet eight times, each a bit further along.
-        let copies = u64::from(octet).wrapping_mul(0x8040_2010_0804_0201);
-        ((copies >> 7) & 0x0101_0101_0101_0101).to_le_bytes()
-    });
+    let spread = keystream.map(burst::spread);
     let (first, second) = spread.as_flattened().split_at(57);
     let (before, after) = bits.split_at_mut(59);
     for (bits, keystream) in [(before, first), (after, second)] {

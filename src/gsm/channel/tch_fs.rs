@@ -6,7 +6,7 @@ use super::likelihood::Fit;
 use super::parity::Masks;
 use super::reading::{Content, Reading};
 use super::{BLOCK_BITS, Decoded, parity};
-use crate::gsm::burst::Soft;
+use crate::gsm::burst::{Soft, spread};
 use crate::speech::fr::Frame;
 
 const CLASS_1A: usize = 50;
@@ -173,8 +173,8 @@ fn frame_of(received: [u64; 5]) -> Frame {
         .iter_mut()
         .zip(received.map(u64::to_le_bytes).as_flattened())
     {
-        let copies = u64::from(octet).wrapping_mul(0x8040_2010_0804_0201);
-        *eight = (copies >> 7 & 0x0101_0101_0101_0101).to_be_bytes();
+        *eight = spread(octet);
+        eight.reverse();
     }
     let mut frame = [0; _];
     for (octet, sources) in frame.iter_mut().zip(&SOURCES) {

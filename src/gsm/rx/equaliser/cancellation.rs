@@ -80,8 +80,9 @@ impl Regressor {
     ) {
         let mut gradient: Taps =
             kernels::correlate(&whitener.weigh(residue, FITTED), self.symbols());
-        let mut products: [Real; FILTERED_TAPS] =
-            kernels::autocorrelate(&self.padded[TAPS - 1 + FITTED.start - DELAY..]);
+        let mut products = kernels::autocorrelate::<FILTERED_TAPS, 0>(
+            &self.padded[TAPS - 1 + FITTED.start - DELAY..],
+        );
         let scale = Real::ONE / products[0].fast_max(splat(1e-3));
         products.iter_mut().for_each(|product| *product *= scale);
         let [mut sure, mut unsure] = [[[[Real::ZERO; 2]; 2]; LONG]; 2];

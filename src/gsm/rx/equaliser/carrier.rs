@@ -148,7 +148,7 @@ impl CarrierEqualiser {
             };
             self.passes(&bursts, ratios)
         });
-        if let Some(&Equalised { found, .. }) = equalised.as_ref() {
+        if let Some(Equalised { found, .. }) = equalised {
             kinds = std::array::from_fn(|lane| {
                 if is_set(found, lane) {
                     kinds[lane]

@@ -116,9 +116,10 @@ fn correlate(samples: &Samples, symbols: &Symbols) -> Taps {
 /// The expected products of the symbols that each two taps carry, summed over `OWN`.
 fn gram(symbols: &Symbols) -> Gram {
     let mut gram = [[splat(OWN_COUNT); TAPS]; TAPS];
-    let products = kernels::lag_products(&symbols[OWN.start + 1 - TAPS..OWN.end]);
+    let products =
+        kernels::autocorrelate::<TAPS, { TAPS - 1 }>(&symbols[OWN.start + 1 - TAPS..OWN.end]);
     for lag in 1..TAPS {
-        gram[lag][0] = products[lag];
+        gram[lag][0] = products[TAPS - 1 - lag];
         for column in 1..TAPS - lag {
             let edge = |n: usize| symbols[n - column] * symbols[n - column - lag];
             gram[column + lag][column] =

@@ -146,24 +146,6 @@ pub(super) fn correlate_windows(
     bytemuck::cast(taps)
 }
 
-/// For each of `TAPS` lags, the sum of the products of the symbols and those so much earlier.
-/// The first `TAPS - 1` symbols only come before the others.
-pub(super) fn lag_products(symbols: &[Real]) -> [Real; TAPS] {
-    let mut products = [Real::ZERO; TAPS];
-    with_vector!(V => {
-        let mut sums = [V::splat(0.0); TAPS];
-        for window in symbols.windows(TAPS) {
-            for (sum, &earlier) in sums.iter_mut().zip(window.iter().rev()) {
-                *sum += V::load(window[TAPS - 1]) * V::load(earlier);
-            }
-        }
-        for (product, sum) in products.iter_mut().zip(sums) {
-            *product = sum.store();
-        }
-    });
-    products
-}
-
 /// Multiplies each of `values` by `factor`.
 pub(super) fn scale(values: &mut [Real], factor: Real) {
     with_vector!(V => for value in values {
@@ -191,14 +173,15 @@ pub(super) fn weights<const N: usize>(
     weights
 }
 
-/// For each of `N` lags, the sum of the products of the symbols so far apart.
-pub(super) fn autocorrelate<const N: usize>(symbols: &[Real]) -> [Real; N] {
+/// For each place in a window of `N` symbols, the sum over all windows of its symbol times that in
+/// place `FROM`.
+pub(super) fn autocorrelate<const N: usize, const FROM: usize>(symbols: &[Real]) -> [Real; N] {
     let mut products = [Real::ZERO; N];
     with_vector!(V => {
         let mut sums = [V::load(Real::ZERO); N];
         for window in symbols.windows(N) {
-            for (sum, &later) in sums.iter_mut().zip(window) {
-                *sum += V::load(later) * V::load(window[0]);
+            for (sum, &other) in sums.iter_mut().zip(window) {
+                *sum += V::load(other) * V::load(window[FROM]);
             }
         }
         for (product, sum) in products.iter_mut().zip(sums) {
